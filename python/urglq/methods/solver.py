@@ -37,23 +37,38 @@ class Solver:
     """One method with its settings."""
 
     def __init__(self, method: str, settings: Settings) -> None:
+        self._newest: np.ndarray | None = None
+        self.change(method, settings)
+
+    def forget(self) -> None:
+        self._newest = None
+
+    def observe(self, covariances: np.ndarray, means: np.ndarray | None = None) -> None:
+        self(covariances, means)
+
+    def status(self, weights: np.ndarray) -> Status | None:
+        return None if self._newest is None else assess(self._newest, self.settings, weights)
+
+    def change(self, method: str, settings: Settings) -> None:
         self.method = check_choice("method", method, METHODS)
         self.settings = settings
         if settings.qcqp == "cvxpy":
             require_cvxpy()
         self._native = _native_solver(method, settings)
 
-    def __call__(self, covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(self, covariances: np.ndarray, means: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """windows x M x M -> windows x M finite weights, and each window's Health."""
         covariances = np.ascontiguousarray(covariances, complex)
         weights = np.empty(covariances.shape[:2], complex)
         health = np.empty(len(covariances), np.uint8)
         if self._native:
             self._native.solve(covariances, weights, health)
-            return weights, health
-        with np.errstate(all="ignore"):
-            for index, covariance in enumerate(covariances):
-                weights[index], health[index] = self._solve_with_numpy(covariance)
+        else:
+            with np.errstate(all="ignore"):
+                for index, covariance in enumerate(covariances):
+                    weights[index], health[index] = self._solve_with_numpy(covariance)
+        if (usable := np.flatnonzero(health != Health.UNUSABLE.value)).size:
+            self._newest = covariances[usable[-1]].copy()
         return weights, health
 
     def beamform(self, streams: list[np.ndarray], out: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
@@ -66,7 +81,10 @@ class Solver:
         windows, channels = len(out) // int(self.settings.snapshots), len(streams)
         covariances = np.empty((windows, channels, channels), complex)
         weights = np.empty((windows, channels), np.complex64)
-        return (covariances, weights) if self._native.beamform(streams, covariances, weights, out) else None
+        if not self._native.beamform(streams, covariances, weights, out):
+            return None
+        self._newest = covariances[-1].astype(np.complex64).astype(complex)
+        return covariances, weights
 
     def _solve_with_numpy(self, covariance: np.ndarray) -> tuple[np.ndarray, Health]:
         try:

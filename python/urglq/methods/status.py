@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..model.array import Array
 from ..model.covariance import normalised
 from ..model.patterns import decibels
 from .refined import Analysis, analyse
@@ -23,6 +24,16 @@ class Source:
     angle: float  # degrees
     power: float  # per element, in the units of the covariance
     wanted: bool
+    elevation: float = 0.0  # degrees
+    gain_db: float = 0.0  # of the weights on its measured response, relative to one element
+
+
+@dataclass(frozen=True)
+class Doubt:
+    cause: str
+    text: str
+    channel: int | None = None
+    angle: float | None = None
 
 
 @dataclass(frozen=True)
@@ -31,6 +42,18 @@ class Status:
     noise_power: float  # per element, in the units of the covariance
     sinr_db: float  # estimated, at the output
     model_fits: bool  # whether plane waves on this array explain the covariance
+    doubts: tuple[Doubt, ...] = ()
+    independent_samples: float = 0.0  # in one window
+
+    def doubting(self, *doubts: Doubt) -> Status:
+        """With more doubts, such as those that only the samples show."""
+        return replace(self, doubts=self.doubts + doubts, model_fits=self.model_fits and not doubts)
+
+
+def survey(covariance: np.ndarray, array: Array, snapshots: float, mean: np.ndarray | None = None) -> Status:
+    """What is heard, with no look direction."""
+    status = assess(covariance, Settings(array, snapshots=snapshots), np.eye(len(covariance))[0])
+    return replace(status, sources=tuple(replace(source, wanted=False) for source in status.sources))
 
 
 def assess(covariance: np.ndarray, settings: Settings, weights: np.ndarray) -> Status:
@@ -40,12 +63,18 @@ def assess(covariance: np.ndarray, settings: Settings, weights: np.ndarray) -> S
     directions, separation = analysis.directions, analysis.separation
     powers = level * separation.powers * (abs(separation.responses) ** 2).mean(axis=0)
     found = enumerate(zip(directions.seen, powers[directions.first_seen :].tolist(), strict=False))
-    sources = [Source(peak.angle, power, index < directions.wanted) for index, (peak, power) in found]
+    responses = separation.responses[:, directions.first_seen :]
+    gains = decibels(abs(weights[analysis.channels].conj() @ responses) ** 2 / (abs(responses) ** 2).mean(axis=0))
+    sources = [
+        Source(peak.angle, power, index < directions.wanted, settings.array.elevation, float(gains[index]))
+        for index, (peak, power) in found
+    ]
     return Status(
         tuple(sorted(sources, key=lambda source: -source.power)),
         level * analysis.subspace.noise,
         _sinr_db(analysis, weights[analysis.channels]),
         len(analysis.channels) == len(matrix) and _plane_waves_explain(analysis),
+        independent_samples=settings.snapshots,
     )
 
 
