@@ -49,6 +49,7 @@ class apply_weights(Block):
 
     def reset(self) -> None:
         self._reader.release()
+        self._reader.state.reset()
         self._beam.waiting.clear()
         self._head = self._reader.snapshots
 

@@ -66,6 +66,7 @@ class beamformer(AdaptiveBlock):
 
     def reset(self) -> None:
         self._reader.release()
+        self._reader.state.reset()
         self._estimator.reset()
         self._beam.waiting.clear()
 
@@ -91,7 +92,7 @@ class beamformer(AdaptiveBlock):
 
     def _process(self, chunk: Chunk) -> None:
         reader, beam = self._reader, self._beam
-        self._estimator.read_tags(chunk.tags_by_channel)
+        self._estimator.read_tags(chunk)
         for port in self._ports[1:]:
             port.pass_tags(chunk, chunk.offset - chunk.held, reader.snapshots)
         if self._own:

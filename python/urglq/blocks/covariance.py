@@ -41,12 +41,13 @@ class covariance(Block):
 
     def reset(self) -> None:
         self._reader.release()
+        self._reader.state.reset()
         self._estimator.reset()
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         self._output.open(outputs[0])
         chunk = self._reader.take(inputs, self._reader.plan(inputs, self._output.room))
-        self._estimator.read_tags(chunk.tags_by_channel)
+        self._estimator.read_tags(chunk)
         self._output.pass_tags(chunk, chunk.offset - chunk.held, self._reader.snapshots)
         for offset, streams in self._reader.whole_windows(chunk):
             matrices = self._estimator.estimate(offset, streams)

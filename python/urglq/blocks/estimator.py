@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from .. import kernels
 from ..errors import check_flag, check_float
-from .continuity import Continuity
+from .stream_state import Span, zero_runs
+from .windows import Chunk
 
 _LARGEST = 1e36  # of a trace: complex64 must hold the result
 
@@ -28,13 +28,14 @@ class Estimator:
         self.forward_backward = check_flag("forward_backward", forward_backward)
 
     def reset(self) -> None:
-        self._continuity = Continuity(self._warn)
+        self._breaks: list[int] = []
+        self._gaps: list[Span] = []
         self._last: np.ndarray | None = None
         self._memory_windows = 0.0  # how many windows _last stands for
 
-    def read_tags(self, tags_by_channel: list[list[Any]]) -> None:
-        if any(tags_by_channel):
-            self._continuity.read(tags_by_channel)
+    def read_tags(self, chunk: Chunk) -> None:
+        self._breaks += [chunk.offset + change.offset for change in chunk.news.changes if change.outdates]
+        self._gaps += [(chunk.offset + a, chunk.offset + b) for a, b in zero_runs(chunk.streams, chunk.news.gaps)]
 
     @property
     def is_plain(self) -> bool:
@@ -43,7 +44,7 @@ class Estimator:
 
     @property
     def _needs_past(self) -> bool:
-        return bool(self._forgetting or self._continuity.gaps or self._continuity.breaks)
+        return bool(self._forgetting or self._gaps or self._breaks)
 
     def remember(self, covariance: np.ndarray) -> None:
         """The newest plain estimate."""
@@ -68,11 +69,11 @@ class Estimator:
 
     def _blend_with_past(self, matrix: np.ndarray, start: int) -> None:
         """In place: let the last covariance stand in for filled samples, then average with forgetting."""
-        stop, events = start + self._snapshots, self._continuity
-        breaks = [offset for offset in events.breaks if offset < stop]
-        filled = sum(max(0, min(end, stop) - max(begin, start)) for begin, end in events.gaps) / self._snapshots
-        del events.breaks[: len(breaks)]
-        events.gaps = [gap for gap in events.gaps if gap[1] > stop]
+        stop = start + self._snapshots
+        breaks = [offset for offset in self._breaks if offset < stop]
+        filled = sum(max(0, min(end, stop) - max(begin, start)) for begin, end in self._gaps) / self._snapshots
+        del self._breaks[: len(breaks)]
+        self._gaps = [gap for gap in self._gaps if gap[1] > stop]
         if breaks:
             self._last = None
         if self._last is not None and filled:

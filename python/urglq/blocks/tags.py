@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import pmt
 
@@ -13,7 +13,32 @@ RX_RATE = pmt.intern("rx_rate")
 RX_FREQ = pmt.intern("rx_freq")
 GAP = pmt.intern("urglq_gap")  # this many samples from here on are zeros, on every channel, in place of lost ones
 RESTART = pmt.intern("urglq_restart")  # time jumps by an unknown amount before this sample
+CALIBRATION = pmt.intern("urglq_calibration")  # from this sample on, the channels are corrected differently
 END = pmt.intern("urglq_end")  # on the last sample of a stream, so that a part-filled window is let through
+
+
+class Tag(NamedTuple):
+    """A tag as plain fields: each look into one of GNU Radio's costs a call."""
+
+    offset: int  # from the first item of the work call
+    name: str
+    key: Any
+    value: Any
+    srcid: Any
+
+
+def read_tags(gateway: Any, port: int, count: int) -> list[Tag]:
+    """The tags on an input's next `count` items."""
+    found = gateway.get_tags_in_window(port, 0, count)
+    first = gateway.nitems_read(port) if found else 0
+    return [Tag(tag.offset - first, name_of(key := tag.key), key, tag.value, tag.srcid) for tag in found]
+
+
+def name_of(key: Any) -> str:
+    try:
+        return str(pmt.symbol_to_string(key))
+    except (ValueError, TypeError, RuntimeError):  # a key need not be a symbol
+        return str(key)
 
 
 def time_value(seconds: int, fraction: float) -> Any:
@@ -38,18 +63,17 @@ def read_time(value: Any) -> tuple[int, float] | None:
     return None if seconds is None or fraction is None else (int(seconds), fraction)
 
 
-def _is_same(first: Any, second: Any) -> bool:
-    return bool(pmt.equal(first.key, second.key) and pmt.equal(first.value, second.value))
-
-
 def merged(channels: Iterable[list[Any]]) -> list[Any]:
     """Several channels' tags in stream order, with a tag that they share counted once."""
-    by_place: dict[int, list[Any]] = {}
+    values: dict[tuple[int, str], list[Any]] = {}
     result = []
     for channel in channels:
-        placed = [(by_place.setdefault(tag.offset, []), tag) for tag in channel]
-        fresh = [(known, tag) for known, tag in placed if not any(_is_same(tag, other) for other in known)]
+        fresh = []
+        for tag in channel:
+            known = values.setdefault((tag.offset, tag.name if isinstance(tag, Tag) else name_of(tag.key)), [])
+            if not known or not (known[0] is tag.value or any(pmt.equal(tag.value, value) for value in known)):
+                fresh.append((known, tag))
         for known, tag in fresh:
-            known.append(tag)
+            known.append(tag.value)
             result.append(tag)
     return sorted(result, key=lambda tag: tag.offset)

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import pmt
 
 from ..errors import check_channels, check_snapshots
 from .base import Block
-from .tags import END, merged
+from .stream_state import News, StreamState
 
 
 def windows_per_call(channels: int) -> int:
@@ -26,9 +24,11 @@ class Chunk:
     streams: list[np.ndarray]
     offset: int  # of its first sample, as tags count
     held: int  # samples of its first window that came earlier
-    tags_by_channel: list[list[Any]]
-    tags: list[Any]
-    ends: bool  # its last sample has the END tag
+    news: News
+
+    @property
+    def ends(self) -> bool:
+        return self.news.ends
 
     def __len__(self) -> int:
         return len(self.streams[0])
@@ -41,6 +41,7 @@ class WindowReader:
         self.channels, self.snapshots = check_channels(channels), check_snapshots(snapshots)
         self.held = 0
         self._gateway = block.gateway
+        self.state = StreamState(block.gateway, self.channels, block.warn)
         self._store = np.empty((self.channels, self.snapshots), np.complex64)
 
     def plan(self, inputs: list[np.ndarray], windows: int) -> int:
@@ -51,15 +52,9 @@ class WindowReader:
 
     def take(self, inputs: list[np.ndarray], count: int) -> Chunk:
         """The next `count` samples, or up to an END tag among them. They stay valid until consume()."""
-        gateway, ports = self._gateway, range(self.channels)
-        offset = gateway.nitems_read(0)
-        by_channel = [gateway.get_tags_in_window(port, 0, count) for port in ports]
-        tags = merged(by_channel) if any(by_channel) else []
-        end = next((tag.offset for tag in tags if pmt.eq(tag.key, END)), None)
-        if end is not None and end + 1 - offset < count:
-            return self.take(inputs, end + 1 - offset)
-        streams = [stream[:count] for stream in inputs[: self.channels]]
-        return Chunk(streams, offset, self.held, by_channel, tags, end is not None)
+        news = self.state.read(count, stop_at_end=True)
+        streams = [stream[: news.length] for stream in inputs[: self.channels]]
+        return Chunk(streams, self._gateway.nitems_read(0), self.held, news)
 
     def consume(self, chunk: Chunk) -> None:
         for port in range(self.channels):
@@ -122,10 +117,10 @@ class Output:
 
     def pass_tags(self, chunk: Chunk, start: int, samples_per_item: int = 1) -> None:
         """Call before writing: the next item to be written begins at input offset `start`."""
-        if chunk.tags:
+        if chunk.news.tags:
             first = self._gateway.nitems_written(self._port) + self._used + sum(map(len, self.waiting))
-            for tag in chunk.tags:
-                offset = first + (tag.offset - start) // samples_per_item
+            for tag in chunk.news.tags:
+                offset = first + (chunk.offset + tag.offset - start) // samples_per_item
                 self._gateway.add_item_tag(self._port, offset, tag.key, tag.value, tag.srcid)
 
     def close(self) -> None:
