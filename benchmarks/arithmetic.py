@@ -42,10 +42,10 @@ def covariance_kernel(rounds: int) -> Iterator[Row]:
         options = ["-std=c++17", "-O2", "-ffp-contract=fast", "-DURGLQ_PATH=peak", *FLAGS[kernels.native().CPU_PATH]]
         subprocess.run(["c++", *options, source, "-o", program], check=True)
         for channels in (4, 6, 8, 10, 12, 16, 32, 64):
-            x, out = aligned(scene(channels)[0].generate(SNAPSHOTS)), np.empty((1, channels, channels), complex)
+            x, out = aligned(scene(channels)[0].generate(SNAPSHOTS)), kernels.Measures.empty(1, channels, SNAPSHOTS)[:3]
             by_snapshot = aligned(x.T.copy())
             trials = {
-                "ours": partial(gigaflops, channels, partial(kernels.native().covariances, list(x), SNAPSHOTS, 1, out)),
+                "ours": partial(gigaflops, channels, partial(kernels.native().measure, list(x), SNAPSHOTS, 1, *out)),
                 "rows": partial(gigaflops, channels, partial(cherk, 1.0, x.T, trans=2)),
                 "columns": partial(gigaflops, channels, partial(cherk, 1.0, by_snapshot.T)),
                 "peak": lambda: float(subprocess.check_output([program])),

@@ -3,76 +3,26 @@
 #include <pybind11/stl.h>
 
 #include <algorithm>
-#include <cstring>
 #include <map>
 
-#include "urglq/kernels.h"
-#include "urglq/solver.h"
-
-namespace py = pybind11;
+#include "buffers.h"
 
 namespace {
 
-using Sample = std::complex<float>;
-using Complex = std::complex<double>;
+using namespace urglq::binding;
 
 const std::map<std::string, urglq::Method> methods = {{"urglq", urglq::Method::published},
                                                       {"urglq-refined", urglq::Method::refined}};
 
-template <typename Item>
-constexpr const char* format = nullptr;
-template <>
-constexpr const char* format<Sample> = "Zf";
-template <>
-constexpr const char* format<Complex> = "Zd";
-template <>
-constexpr const char* format<double> = "d";
-template <>
-constexpr const char* format<urglq::Health> = "B";
-
-// A contiguous buffer, held for as long as this lives. It must be writable unless Item is const.
-template <typename Item>
-class Buffer {
-public:
-    explicit Buffer(py::handle owner) {
-        const int access = std::is_const_v<Item> ? 0 : PyBUF_WRITABLE;
-        if (PyObject_GetBuffer(owner.ptr(), &view_, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | access))
-            throw py::error_already_set();
-        if (std::strcmp(view_.format, format<std::remove_const_t<Item>>)) {
-            PyBuffer_Release(&view_);
-            throw py::type_error("a buffer has the wrong item type");
-        }
-    }
-    Buffer(Buffer&& other) noexcept : view_(other.view_) { other.view_.obj = nullptr; }
-    ~Buffer() { PyBuffer_Release(&view_); }
-
-    std::size_t size() const { return view_.len / sizeof(Item); }
-
-    Item* first(std::size_t count) const {
-        if (count > size()) throw py::value_error("a buffer is too short");
-        return static_cast<Item*>(view_.buf);
-    }
-
-private:
-    Py_buffer view_;
-};
-
-struct Streams {
-    Streams(const py::list& streams, std::size_t count, std::size_t snapshots) {
-        if (streams.empty() || snapshots == 0) throw py::value_error("streams and snapshots must not be empty");
-        for (py::handle stream : streams) pointers.push_back(buffers.emplace_back(stream).first(count));
-    }
-    std::vector<Buffer<const Sample>> buffers;
-    std::vector<const Sample*> pointers;
-};
-
-void covariances(const py::list& streams, std::size_t snapshots, std::size_t windows, py::handle out) {
+void measure(const py::list& streams, std::size_t snapshots, std::size_t windows, py::handle covariances,
+             py::handle means, py::handle extremes) {
     const Streams input(streams, windows * snapshots, snapshots);
-    const Buffer<Complex> output(out);
+    const Buffer<Complex> matrices(covariances), offsets(means);
+    const Buffer<urglq::Extremes> rails(extremes);
     const std::size_t channels = input.pointers.size();
     const py::gil_scoped_release released;
-    urglq::covariances(input.pointers.data(), channels, snapshots, windows,
-                       output.first(windows * channels * channels));
+    urglq::measure(input.pointers.data(), channels, snapshots, windows, matrices.first(windows * channels * channels),
+                   offsets.first(windows * channels), rails.first(windows * channels));
 }
 
 std::size_t apply_weights(const py::list& streams, py::handle weights, std::size_t snapshots, py::handle out) {
@@ -114,11 +64,12 @@ void solve(const urglq::Settings& settings, py::handle covariances, py::handle w
 
 // The three kernels in turn, on a few windows at a time so that those stay in the cache. The rounding between them
 // is that of the blocks' streams. False as soon as anything is out of the ordinary: the caller then starts again.
-bool beamform(const urglq::Settings& settings, const py::list& streams, py::handle covariances, py::handle weights,
-              py::handle out) {
+bool beamform(const urglq::Settings& settings, const py::list& streams, py::handle covariances, py::handle means,
+              py::handle extremes, py::handle weights, py::handle out) {
     constexpr std::size_t samples_in_cache = 1 << 14;
     constexpr double largest_power = 1e30;
-    const Buffer<Complex> matrices(covariances);
+    const Buffer<Complex> matrices(covariances), offsets(means);
+    const Buffer<urglq::Extremes> rails(extremes);
     const Buffer<Sample> rows(weights), beam(out);
     const std::size_t channels = settings.phase_terms.size(), snapshots = settings.snapshots,
                       area = channels * channels;
@@ -133,7 +84,9 @@ bool beamform(const urglq::Settings& settings, const py::list& streams, py::hand
         const std::size_t count = std::min(group, windows - done);
         Complex* matrix = matrices.first(windows * area) + done * area;
         Sample* row = rows.first(windows * channels) + done * channels;
-        urglq::covariances(input.pointers.data(), channels, snapshots, count, matrix);
+        Complex* mean = offsets.first(windows * channels) + done * channels;
+        urglq::measure(input.pointers.data(), channels, snapshots, count, matrix, mean,
+                       rails.first(windows * channels) + done * channels);
         for (std::size_t k = 0; k < count * area; ++k) {
             if (!(matrix[k].real() < largest_power)) return false;
             narrow[k] = Sample(matrix[k]);
@@ -157,7 +110,7 @@ PYBIND11_MODULE(_native, module) {
     for (const auto& method : methods) names.append(method.first);
     module.attr("METHODS") = names;
     module.attr("CPU_PATH") = urglq::cpu_path();
-    module.def("covariances", covariances);
+    module.def("measure", measure);
     module.def("apply_weights", apply_weights);
     py::class_<urglq::Settings>(module, "Solver", py::module_local())
         .def(py::init(&make_settings))

@@ -11,7 +11,7 @@ namespace {
 
 struct Path {
     const char* name;
-    Covariances* covariances;
+    Measure* measure;
     ApplyWeights* apply_weights;
     Solve* solve;
 };
@@ -27,10 +27,10 @@ Path choose_path() {
 #ifdef URGLQ_X86_PATHS
     const bool has_avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
     if (limit == "avx512" && has_avx2 && __builtin_cpu_supports("avx512f"))
-        return {"avx512", avx512::covariances, avx512::apply_weights, avx2::solve};
-    if (limit != "portable" && has_avx2) return {"avx2", avx2::covariances, avx2::apply_weights, avx2::solve};
+        return {"avx512", avx512::measure, avx512::apply_weights, avx2::solve};
+    if (limit != "portable" && has_avx2) return {"avx2", avx2::measure, avx2::apply_weights, avx2::solve};
 #endif
-    return {"portable", portable::covariances, portable::apply_weights, portable::solve};
+    return {"portable", portable::measure, portable::apply_weights, portable::solve};
 }
 
 const Path& path() {
@@ -49,8 +49,13 @@ const char* cpu_path() { return path().name; }
 
 void covariances(const std::complex<float>* const* streams, int channels, std::size_t snapshots, std::size_t windows,
                  std::complex<double>* out) {
+    measure(streams, channels, snapshots, windows, out, nullptr, nullptr);
+}
+
+void measure(const std::complex<float>* const* streams, int channels, std::size_t snapshots, std::size_t windows,
+             std::complex<double>* covariances, std::complex<double>* means, Extremes* extremes) {
     check_sizes(channels, snapshots);
-    path().covariances(streams, channels, snapshots, windows, out);
+    path().measure(streams, channels, snapshots, windows, covariances, means, extremes);
 }
 
 std::size_t apply_weights(const std::complex<float>* const* streams, int channels, const std::complex<float>* weights,

@@ -6,25 +6,25 @@
 
 namespace urglq {
 
-using Covariances = decltype(covariances);
+using Measure = decltype(measure);
 using ApplyWeights = decltype(apply_weights);
 using Solve = decltype(solve);
 
 namespace portable {
-Covariances covariances;
+Measure measure;
 ApplyWeights apply_weights;
 Solve solve;
 }  // namespace portable
 
 namespace avx2 {
-Covariances covariances;
+Measure measure;
 ApplyWeights apply_weights;
 Solve solve;
 }  // namespace avx2
 
 // The solver's matrices are too small to gain from wider vectors.
 namespace avx512 {
-Covariances covariances;
+Measure measure;
 ApplyWeights apply_weights;
 }  // namespace avx512
 

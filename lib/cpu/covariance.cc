@@ -21,16 +21,18 @@ struct Run {
     std::size_t whole;
     bool has_rest;
     int channels;
-    std::complex<double>* sums;
+    std::complex<double>* sums;    // of products
+    std::complex<double>* totals;  // of samples
 };
 
 template <int rows, int columns, bool on_diagonal>
 void add_tile(const Run& run, int row, int column) {
-    Floats real[rows][columns] = {}, imag[rows][columns] = {};
+    Floats real[rows][columns] = {}, imag[rows][columns] = {}, total[columns] = {};
     auto add_products = [&](auto samples_of) __attribute__((always_inline)) {
 #pragma GCC unroll 4
         for (int j = 0; j < columns; ++j) {
             const Floats right = samples_of(column + j), swapped = swap_iq(right);
+            if (on_diagonal) total[j] += right;
 #pragma GCC unroll 4
             for (int i = on_diagonal ? j : 0; i < rows; ++i) {
                 const Floats left = samples_of(row + i);
@@ -45,6 +47,7 @@ void add_tile(const Run& run, int row, int column) {
 
 #pragma GCC unroll 4
     for (int j = 0; j < columns; ++j) {
+        if (on_diagonal) run.totals[column + j] += std::complex<double>(sum_samples(total[j]));
 #pragma GCC unroll 4
         for (int i = on_diagonal ? j : 0; i < rows; ++i) {
             // The real part is I I + Q Q, and the imaginary part Q I - I Q.
@@ -86,15 +89,41 @@ void scale_and_mirror(std::complex<double>* sums, int channels, double scale) {
     }
 }
 
+Extremes find_extremes(const Sample* samples, std::size_t count) {
+    const std::size_t whole = count - count % samples_per_register;
+    const float *rest = reinterpret_cast<const float*>(samples + whole), *end = rest + 2 * (count - whole);
+    Floats low = Floats{} + samples->real(), high = low;
+    for (std::size_t n = 0; n < whole; n += samples_per_register) {
+        low = lesser(low, load(samples + n));
+        high = greater(high, load(samples + n));
+    }
+    Extremes found = {fold<lesser>(low), fold<greater>(high), 0, 0};
+    for (const float* value = rest; value < end; ++value) {
+        found.lowest = std::min(found.lowest, *value);
+        found.highest = std::max(found.highest, *value);
+    }
+    Floats at_low = {}, at_high = {};
+    for (std::size_t n = 0; n < whole; n += samples_per_register) {
+        at_low = load(samples + n) == found.lowest ? at_low + 1.0f : at_low;
+        at_high = load(samples + n) == found.highest ? at_high + 1.0f : at_high;
+    }
+    found.at_lowest = fold<plus>(at_low) + std::count(rest, end, found.lowest);
+    found.at_highest = fold<plus>(at_high) + std::count(rest, end, found.highest);
+    return found;
+}
+
 }  // namespace
 
-void covariances(const Sample* const* streams, int channels, std::size_t snapshots, std::size_t windows,
-                 std::complex<double>* out) {
+void measure(const Sample* const* streams, int channels, std::size_t snapshots, std::size_t windows,
+             std::complex<double>* out, std::complex<double>* means, Extremes* extremes) {
+    std::complex<double> totals[max_channels];
     Run run;
+    run.totals = totals;
     run.channels = channels;
     for (std::size_t window = 0; window < windows; ++window) {
         run.sums = out + window * channels * channels;
         std::fill_n(run.sums, channels * channels, 0.0);
+        std::fill_n(totals, channels, 0.0);
         for (std::size_t start = 0; start < snapshots; start += run_samples) {
             const std::size_t length = std::min(run_samples, snapshots - start), rest = length % samples_per_register;
             run.whole = length - rest;
@@ -106,6 +135,11 @@ void covariances(const Sample* const* streams, int channels, std::size_t snapsho
             add_run(run);
         }
         scale_and_mirror(run.sums, channels, 1.0 / snapshots);
+        for (int channel = 0; channel < channels; ++channel) {
+            if (means) *means++ = totals[channel] * (1.0 / snapshots);
+            if (extremes)
+                *extremes++ = find_extremes(streams[channel] + window * snapshots, examined_samples(snapshots));
+        }
     }
 }
 

@@ -86,4 +86,17 @@ inline Sample sum_samples(Floats value) {
         return sum_samples<distance / 2>(value + exchange<distance>(value));
 }
 
+inline Floats plus(Floats a, Floats b) { return a + b; }
+inline Floats lesser(Floats a, Floats b) { return a < b ? a : b; }
+inline Floats greater(Floats a, Floats b) { return a > b ? a : b; }
+
+// All lanes combined into one value.
+template <Floats (*combine)(Floats, Floats), int distance = lanes / 2>
+inline float fold(Floats value) {
+    if constexpr (distance == 0)
+        return value[0];
+    else
+        return fold<combine, distance / 2>(combine(value, exchange<distance>(value)));
+}
+
 }  // namespace urglq::URGLQ_PATH

@@ -24,6 +24,20 @@ def test_kernels_match_numpy(backend, channels):
         np.testing.assert_allclose(out, np.concatenate(list(map(np.matmul, w.conj(), windows))), atol=3e-5)
 
 
+@pytest.mark.parametrize("channels", [1, 2, 3, 4, 7, 10])
+@pytest.mark.parametrize("snapshots", [1, 37, 600, 2100])
+def test_kernels_find_the_means_and_the_rails(backend, channels, snapshots):
+    rng = np.random.default_rng(snapshots)
+    values = (rng.normal(size=(channels, 2, 2 * snapshots)) + rng.normal(size=(channels, 2, 1))).clip(-1, 0.99)
+    values = values.astype(np.float32)
+    got = kernels.measure(list(values.view(np.complex64).reshape(channels, -1)), snapshots)
+    np.testing.assert_allclose(got.means.T, values.astype(float).view(complex).mean(axis=2), atol=1e-6)
+    assert got.examined == {1: 2, 37: 74, 600: 128, 2100: 262}[snapshots]
+    for channel, window in np.ndindex(channels, 2):
+        levels, counts = np.unique(values[channel, window, : got.examined], return_counts=True)
+        assert got.extremes[window, channel].tolist() == [*levels[[0, -1]], *counts[[0, -1]]]
+
+
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 def test_kernels_on_samples_that_are_not_finite(backend, bad):
     x, out = np.ones((3, 100), np.complex64), np.empty(100, np.complex64)
@@ -58,10 +72,10 @@ def test_the_lesser_cpu_paths_pass_too(path):
 def test_the_extension_checks_its_buffers():
     from gnuradio.urglq import _native
 
-    good, out = np.ones(8, np.complex64), np.empty((1, 2, 2), complex)
+    good, out = np.ones(8, np.complex64), kernels.Measures.empty(1, 2, 8)[:3]
     for streams in ([good, good[:4]], [good, good.real.copy()], [good, np.ones(16, np.complex64)[::2]], []):
         with pytest.raises((ValueError, TypeError)):
-            _native.covariances(streams, 8, 1, out)
+            _native.measure(streams, 8, 1, *out)
     with pytest.raises(ValueError, match="too short"):
         _native.apply_weights([good, good], good[:2], 4, good.copy())
 

@@ -121,7 +121,7 @@ class beamformer(AdaptiveBlock):
             return False
         if not (result := self._solver.beamform(streams, space)):
             return False
-        covariances, rows = result
+        (covariances, *_), rows = result
         self._beam.reserve(len(space))
         self._beam.weights = rows[-1]
         self._estimator.remember(covariances[-1])

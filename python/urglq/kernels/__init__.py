@@ -6,7 +6,7 @@ import importlib
 import os
 import warnings
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,12 +36,42 @@ def backend() -> str:
     return "native" if native() else "numpy"
 
 
+class Measures(NamedTuple):
+    """What one pass over the samples finds in each window.
+
+    covariances: windows x M x M, mean(x x^H), with the mean left in
+    means: windows x M
+    extremes: windows x M x 4: the lowest and the highest I or Q value, then how many values sit on each
+    examined: how many I and Q values of each window and channel the extremes are of
+    """
+
+    covariances: np.ndarray
+    means: np.ndarray
+    extremes: np.ndarray
+    examined: int
+
+    @classmethod
+    def empty(cls, windows: int, channels: int, snapshots: int) -> Measures:
+        """Room for a kernel to write in."""
+        return cls(
+            np.empty((windows, channels, channels), complex),
+            np.empty((windows, channels), complex),
+            np.empty((windows, channels, 4), np.float32),
+            2 * plain.examined_samples(snapshots),
+        )
+
+
+def measure(streams: list[np.ndarray], snapshots: int) -> Measures:
+    """Of each whole window of contiguous complex64 streams."""
+    windows = len(streams[0]) // snapshots
+    out = Measures.empty(windows, len(streams), snapshots)
+    (native() or plain).measure(streams, snapshots, windows, *out[:3])
+    return out
+
+
 def covariances(streams: list[np.ndarray], snapshots: int) -> np.ndarray:
     """Contiguous complex64 streams -> windows x M x M complex128, one covariance per whole window."""
-    windows = len(streams[0]) // snapshots
-    out = np.empty((windows, len(streams), len(streams)), complex)
-    (native() or plain).covariances(streams, snapshots, windows, out)
-    return out
+    return measure(streams, snapshots).covariances
 
 
 def apply_weights(streams: list[np.ndarray], weights: np.ndarray, snapshots: int, out: np.ndarray) -> int:

@@ -10,12 +10,24 @@ _DOT_SAMPLES_PER_CHANNEL = 512  # in a window, beyond which they repay their man
 _DOT_CHANNELS = 8  # above this, one matrix product is quicker
 
 
+def examined_samples(snapshots: int) -> int:
+    """Extremes are of this many samples from the start of a window, which keeps them cheap."""
+    return max(min(snapshots, 64), snapshots // 16)
+
+
 @np.errstate(all="ignore")
-def covariances(streams: list[np.ndarray], snapshots: int, windows: int, out: np.ndarray) -> None:
+def measure(
+    streams: list[np.ndarray], snapshots: int, windows: int, out: np.ndarray, means: np.ndarray, extremes: np.ndarray
+) -> None:
     few_and_long = len(streams) <= min(_DOT_CHANNELS, snapshots // _DOT_SAMPLES_PER_CHANNEL)
     out[:] = 0
     (_add_inner_products if few_and_long else _add_matrix_products)(streams, snapshots, windows, out)
     out /= snapshots
+    rows = [stream[: windows * snapshots].reshape(windows, snapshots) for stream in streams]
+    means.T[:] = [row.sum(axis=1) / snapshots for row in rows]
+    values = np.stack([row[:, : examined_samples(snapshots)] for row in rows], axis=1).view(np.float32)
+    for side, rail in enumerate((values.min(axis=2), values.max(axis=2))):
+        extremes[..., side], extremes[..., 2 + side] = rail, (values == rail[..., None]).sum(axis=2)
 
 
 def _add_inner_products(streams: list[np.ndarray], snapshots: int, windows: int, out: np.ndarray) -> None:

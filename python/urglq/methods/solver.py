@@ -71,20 +71,20 @@ class Solver:
             self._newest = covariances[usable[-1]].copy()
         return weights, health
 
-    def beamform(self, streams: list[np.ndarray], out: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-        """A short cut for whole windows: fill `out` with the beam, and return their covariances and weights.
+    def beamform(self, streams: list[np.ndarray], out: np.ndarray) -> tuple[kernels.Measures, np.ndarray] | None:
+        """A short cut for whole windows: fill `out` with the beam, and return their measures and weights.
 
         None if the method is not native, or if any window is less than healthy.
         """
         if not self._native:
             return None
         windows, channels = len(out) // int(self.settings.snapshots), len(streams)
-        covariances = np.empty((windows, channels, channels), complex)
+        measures = kernels.Measures.empty(windows, channels, int(self.settings.snapshots))
         weights = np.empty((windows, channels), np.complex64)
-        if not self._native.beamform(streams, covariances, weights, out):
+        if not self._native.beamform(streams, *measures[:3], weights, out):
             return None
-        self._newest = covariances[-1].astype(np.complex64).astype(complex)
-        return covariances, weights
+        self._newest = measures.covariances[-1].astype(np.complex64).astype(complex)
+        return measures, weights
 
     def _solve_with_numpy(self, covariance: np.ndarray) -> tuple[np.ndarray, Health]:
         try:
