@@ -90,7 +90,7 @@ def run(arguments: argparse.Namespace) -> int:
         flowgraph = ReplayFlowgraph(source, settings.array, arguments.calibration)
         truth = _truth(source, flowgraph.calibration)
         options = {name: getattr(arguments, name) for name in ("forgetting", "forward_backward", "timing")}
-        options |= {field.name: getattr(settings, field.name) for field in fields(settings) if field.name != "array"}
+        options |= {field.name: getattr(settings, field.name) for field in fields(settings)[1:8]}
         for method in _methods(arguments):
             flowgraph.add_method(method, Outcome(settings, source.length, truth), **options)
         written = _connect_outputs(arguments, flowgraph, source, settings, stack)
