@@ -80,14 +80,74 @@ def test_every_choice_builds_a_block_with_the_ports_that_are_drawn(platform, nam
             assert drawn == [item.itemsize for item in signature], values
 
 
-@pytest.mark.parametrize("shape", ["line", "circle", "free"])
-@pytest.mark.parametrize("unit", ["wavelengths", "metres"])
-def test_the_array_variable_generates_the_geometry_that_grc_evaluated(platform, shape, unit):
-    block = drop(platform, "urglq_array", shape=shape, unit=unit)
-    names = {"urglq": urglq, "self": type("Flowgraph", (), {})()}
+METRES = {"unit": "metres", "frequency": "2e9"}
+PANEL = {"shape": "panel", "columns": "2", "rows": "4", "elevation": "90"}
+ARRAYS = [
+    ({"channels": "5", "spacing": "0.4"}, urglq.Array.ula(5, 0.4)),
+    ({"spacing": "0.06"} | METRES, urglq.Array.ula(4, 0.06, 2e9)),
+    ({"shape": "circle", "channels": "6", "radius": "0.3", "elevation": "20"}, urglq.Array.uca(6, 0.3, None, 20)),
+    ({"shape": "circle", "radius": "0.05"} | METRES, urglq.Array.uca(4, 0.05, 2e9)),
+    (PANEL | {"spacing": "0.4", "row_spacing": "0.6"}, urglq.Array.panel(2, 4, 0.4, None, 90, 0.6)),
+    (PANEL | {"spacing": "0.07", "facing": "forward"} | METRES, urglq.Array.panel(2, 4, 0.07, 2e9, 90, upright=True)),
+    ({"shape": "free", "positions": "[0, 0.4, 1]", "elevation": "5"}, urglq.Array([0, 0.4, 1], None, 5)),
+    (
+        {"shape": "free", "positions": "[0, 0.1]", "elevation": "5"} | METRES,
+        urglq.Array.from_positions([0, 0.1], 2e9, 5),
+    ),
+]
+
+
+@pytest.mark.parametrize(("values", "expected"), ARRAYS)
+def test_each_parameter_of_the_array_reaches_the_canvas_the_program_and_the_callback(platform, values, expected):
+    block, made = drop(platform, "urglq_array", **values), []
+    names = {"urglq": urglq, "self": type("Flowgraph", (), {"set_block": made.append})()}
     exec(block.templates.render("var_make"), names)
-    assert names["block"].positions.tolist() == block.parent.namespace["block"].positions.tolist()
-    assert (names["block"].is_line, names["block"].frequency) == (shape == "line", 3e9 if unit == "metres" else None)
+    exec(*block.get_callbacks(), names)
+    assert not complaints(block)
+    for array in block.parent.namespace["block"], names["block"], made[0]:
+        assert array.positions.tolist() == expected.positions.tolist()
+        assert (array.frequency, array.elevation) == (expected.frequency, expected.elevation)
+
+
+def example(platform, name):
+    flowgraph = platform.make_flow_graph(str(ROOT / "examples" / f"{name}.grc"))
+    flowgraph.rewrite()
+    return flowgraph
+
+
+def edit(block, **values):
+    for name, value in values.items():
+        block.params[name].set_value(value)
+    block.parent.rewrite()
+    block.parent.validate()
+
+
+@pytest.mark.parametrize(
+    ("typo", "words"),
+    [
+        ({"spacing": "0,5"}, "spacing must be"),
+        ({"spacing": "o.5"}, "cannot be evaluated"),
+        ({"spacing": ""}, "spacing must be"),
+        ({"spacing": "666"}, "millimetres"),
+        ({"spacing": "0.095", "unit": "metres", "frequency": "1575.42"}, "did you mean 1575.42 MHz"),
+        ({"shape": "circle", "elevation": "100"}, "elevation must be"),
+        ({"shape": "free", "positions": "[(0, 0), (1"}, "positions must"),
+        ({"channels": "1o"}, "channels must be"),
+    ],
+)
+def test_a_typo_in_the_array_turns_it_red_and_keeps_every_wire(platform, typo, words):
+    flowgraph = example(platform, "simulation")
+    (array,) = (block for block in flowgraph.blocks if block.key == "urglq_array")
+    wires, before = len(flowgraph.connections), {name: array.params[name].get_value() for name in typo}
+    edit(array, **typo)
+    assert any(words in text for text in complaints(array)) and not flowgraph.is_valid()
+    edit(array, **before)
+    assert len(flowgraph.connections) == wires and flowgraph.is_valid()
+
+
+def test_the_channel_count_changes_the_ports_even_beside_a_typo(platform):
+    block = drop(platform, "urglq_beamformer", {"channels": "7", "spacing": "oops"})
+    assert sum(port.domain == "stream" for port in block.active_sinks) == 7
 
 
 @pytest.mark.parametrize(
