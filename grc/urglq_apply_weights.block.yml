@@ -1,64 +1,71 @@
+# Made by scripts/make_grc.py from the declared settings: change those, and run it.
 id: urglq_apply_weights
 label: Apply Weights
 category: '[URGLQ]/Beamforming'
 flags: [python]
-
 parameters:
--   id: channels
-    label: Channels
-    dtype: int
-    default: urglq_array_0.channels
--   id: source
-    label: Weights By
-    dtype: enum
-    options: [stream, message]
-    option_labels: [Stream, Message]
--   id: snapshots
-    label: Window (samples)
-    dtype: int
-    default: '4096'
-    hide: ${ 'none' if source == 'stream' else 'all' }
--   id: timing
-    label: Timing
-    dtype: enum
-    options: [own, previous]
-    option_labels: [Own window, Previous window]
-    hide: ${ 'none' if source == 'stream' else 'all' }
-
+- id: channels
+  label: Channels
+  dtype: int
+  default: urglq_array_0.channels
+- id: source
+  label: Weights By
+  dtype: enum
+  default: stream
+  options: [stream, message]
+  option_labels: [Stream, Message]
+  hide: none
+- id: snapshots
+  label: Window (samples)
+  dtype: int
+  default: '4096'
+  hide: ${ 'none' if source == 'stream' else 'all' }
+- id: bands
+  label: Bands
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if bands == 1 else 'none' }
+- id: timing
+  label: Timing
+  dtype: enum
+  default: own
+  options: [own, previous]
+  option_labels: [Own window, Previous window]
+  hide: ${ 'part' if source == 'stream' else 'all' }
 inputs:
--   dtype: complex
-    multiplicity: ${ channels }
--   label: w
-    dtype: complex
-    vlen: ${ channels }
-    hide: ${ source != 'stream' }
--   domain: message
-    id: weights
-    optional: true
-    hide: ${ source != 'message' }
-
+- dtype: complex
+  multiplicity: ${ channels }
+- label: w
+  dtype: complex
+  vlen: ${ bands * channels }
+  hide: ${ source != 'stream' }
+- domain: message
+  id: weights
+  optional: true
+  hide: ${ source != 'message' }
 outputs:
--   label: beam
-    dtype: complex
-
+- label: beam
+  dtype: complex
 asserts:
 - ${ 2 <= channels <= 64 }
-- ${ 1 <= snapshots <= 2**20 }
-
+- ${ 1 <= snapshots <= 1048576 }
+- ${ bands in [2**n for n in range(11)] }
 templates:
-    imports: from gnuradio import urglq
-    make: urglq.apply_weights(${channels}, ${snapshots}, timing='${timing}', source='${source}')
-
+  imports: from gnuradio import urglq
+  make: |-
+    urglq.apply_weights(
+        ${channels}, source='${source}', snapshots=${snapshots}, bands=${bands}, timing='${timing}')
 documentation: |-
-    Combines the channels: y = w^H x.
+  Combines the channels: y = w^H x.
 
-    Inputs: one complex stream per element.
-    w: one vector of M weights per window, from Weights.
-    weights: the same as a message (a complex vector, or a PDU). It applies at once; before the first, channel 0 passes alone.
-    beam: the combined stream, at the input rate.
+  Inputs: one complex stream per element.
+  w: one vector of M weights per band for each window, from Weights.
+  weights: the same as a message (a complex vector, or a PDU). Before the first, channel 0 passes alone.
+  beam: the combined stream, at the input rate.
 
-    Channels: the number of elements (M), 2 to 64.
-    Window: samples per channel that each vector of weights serves (K). Give Covariance the same.
-    Timing: "Own window" uses each window's own weights, as in the paper, and delays the stream by one window. "Previous window" adds no delay and passes every sample; its first window is channel 0 alone.
-
+  Channels: M, the number of elements (2 to 64).
+  Weights By: whether weights come on the last input, or on the `weights` port and apply at once (stream, message).
+  Window: K, the input samples per channel in a window; the same in all blocks of a chain (1 to 1048576 samples).
+  Bands: sub-bands with weights of their own, for channels that differ across the band (1 or a power of two up to 1024).
+  Timing: whether a window waits for its own weights, as in the paper, or takes the previous window's at once, starting with channel 0 alone (own, previous).
 file_format: 1

@@ -38,12 +38,15 @@ def build(shape, samples, snapshots, tags=(), timing="own", **settings):
 
 
 def results(flow):
+    def is_mark(sink, tag):
+        return sink is not flow.sinks[0] and str(tag.key) == "urglq_windows"
+
     beam, covariances, weights = (np.array(sink.data(), np.complex64) for sink in flow.sinks)
     return SimpleNamespace(
         beam=beam,
         covariances=covariances.reshape(-1, flow.channels, flow.channels).swapaxes(1, 2),
         weights=weights.reshape(-1, flow.channels),
-        tags=[[(tag.offset, str(tag.key)) for tag in sink.tags()] for sink in flow.sinks],
+        tags=[[(tag.offset, str(tag.key)) for tag in sink.tags() if not is_mark(sink, tag)] for sink in flow.sinks],
     )
 
 

@@ -8,37 +8,40 @@ import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
-from ..errors import SettingError, check_channels, check_choice
+from ..errors import SettingError, check_channels
 from ..methods.settings import DEFAULT_SNAPSHOTS
-from .base import PRODUCED, SAMPLE, Block, vector
-from .beam import TIMINGS, Beam, with_last_good
+from ..model.array import Array
+from .adapter import with_last_good
+from .base import PRODUCED, SAMPLE, vector
+from .beam import Beam
+from .marks import MARK, marked_snapshots
+from .settings import BlockWithSettings, with_settings
 from .windows import WindowReader
 
-SOURCES = ("stream", "message")
 
+@with_settings
+class apply_weights(BlockWithSettings):
+    """y = w^H x. Inputs 0 to M-1 are samples; input M has one vector of weights for each window.
 
-class apply_weights(Block):
-    """y = w^H x. Inputs 0 to M-1 are samples; input M has one vector of weights for every `snapshots` of them.
-
-    With timing "own" a window waits for its own weights; with "previous" it takes those of the window before.
-    With source "message" there is no input M: weights arrive on the `weights` port and apply at once.
+    channels: M, the number of elements (2 to 64)
     """
 
-    def __init__(
-        self, channels: int, snapshots: int = DEFAULT_SNAPSHOTS, *, timing: str = "own", source: str = "stream"
-    ) -> None:
+    def __init__(self, channels: int, snapshots: int = DEFAULT_SNAPSHOTS, **more: Any) -> None:
         self._channels = check_channels(channels)
-        self._own = check_choice("timing", timing, TIMINGS) == "own"
-        self._streamed = check_choice("source", source, SOURCES) == "stream"
+        settings = self._configure(Array.ula(self._channels), snapshots=snapshots, **more)
+        self._own, self._streamed = settings.timing == "own", settings.source == "stream"
         inputs = [SAMPLE] * self._channels + [vector(self._channels)] * self._streamed
         super().__init__("urglq_apply_weights", inputs, [SAMPLE])
-        self._reader = WindowReader(self, channels, snapshots)
+        self._reader = WindowReader(self, settings)
         self._beam = Beam(self, self._reader)
         self._head = self._reader.snapshots  # in "previous" timing: samples that the current weights still serve
         self.listen("weights", self._take_message)
 
     def set_weights(self, weights: ArrayLike) -> None:
-        """For source "message"."""
+        """For source "message". They apply at once.
+
+        weights: M finite complex numbers
+        """
         if self._streamed:
             raise SettingError('this block takes its weights by stream; make it with source="message"')
         with np.errstate(over="ignore"):
@@ -48,8 +51,7 @@ class apply_weights(Block):
         self._beam.weights = values
 
     def reset(self) -> None:
-        self._reader.release()
-        self._reader.state.reset()
+        self._reader.reset()
         self._beam.waiting.clear()
         self._head = self._reader.snapshots
 
@@ -67,6 +69,8 @@ class apply_weights(Block):
         return [samples] * self._channels + [weights] * self._streamed
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if self._streamed:
+            self._check_mark(inputs[-1])
         self._beam.open(outputs[0])
         if not self._streamed:
             chunk = self._reader.take(inputs, min(self._beam.room, *map(len, inputs)))
@@ -78,6 +82,16 @@ class apply_weights(Block):
             self._work_own(inputs)
         self._beam.close()
         return PRODUCED
+
+    def _check_mark(self, offered: np.ndarray) -> None:
+        """With unequal windows, weights would meet the wrong samples until the flowgraph locked up."""
+        port, snapshots = self._channels, self._reader.snapshots
+        for tag in self.gateway.get_tags_in_window(port, 0, len(offered), MARK):
+            marked = marked_snapshots(tag.value, offered[tag.offset - self.gateway.nitems_read(port)])
+            if marked not in (None, snapshots):
+                raise SettingError(
+                    f"snapshots is {snapshots} in Apply Weights, but {marked} in Covariance; make them equal"
+                )
 
     def _work_own(self, inputs: list[np.ndarray]) -> None:
         reader, snapshots = self._reader, self._reader.snapshots

@@ -6,9 +6,8 @@ import numpy as np
 
 from .. import kernels
 from .base import Block
+from .settings import TIMINGS as TIMINGS
 from .windows import Chunk, Output, WindowReader
-
-TIMINGS = ("own", "previous")
 
 
 class Beam(Output):
@@ -48,9 +47,3 @@ class Beam(Output):
             zeroed = kernels.apply_weights(streams, rows, snapshots, self.reserve(count))
             if zeroed:
                 self._warn("output", f"{zeroed} output samples were NaN or infinite, and are zero instead")
-
-
-def with_last_good(rows: np.ndarray, good: np.ndarray, before: np.ndarray) -> np.ndarray:
-    """Replace each row that is not good with the last one that was."""
-    newest = np.maximum.accumulate(np.where(good, np.arange(1, len(rows) + 1), 0))
-    return np.vstack([before, rows])[newest]

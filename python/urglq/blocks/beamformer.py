@@ -3,72 +3,64 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from ..errors import SettingError, check_choice, check_flag, check_snapshots
-from ..methods.settings import DEFAULT_HALF_WIDTH, DEFAULT_METHOD, DEFAULT_ORDER, DEFAULT_SNAPSHOTS, Settings
-from ..methods.solver import Solver
+from ..methods.settings import DEFAULT_METHOD, DEFAULT_SNAPSHOTS
 from ..model.array import Array
 from .adaptive import AdaptiveBlock
 from .base import PRODUCED, SAMPLE, vector
-from .beam import TIMINGS, Beam
-from .estimator import Estimator, to_items
+from .beam import Beam
+from .estimator import Estimates, Estimator, to_items
+from .marks import MARK, MarkWriter, weights_mark
+from .settings import with_settings
 from .windows import Chunk, Output, WindowReader
 
 
+@with_settings
 class beamformer(AdaptiveBlock):
-    """Covariance, Weights and Apply Weights in one pass, with their settings and their result.
+    """Keeps the signal from the look direction and nulls the jammers: Covariance, Weights and Apply Weights in one.
 
     M streams in. Output 0 is the beam; the covariance and then the weights follow, if asked for.
+
+    array: an urglq.Array, or the number of channels for power-inversion
     """
 
     def __init__(
         self,
-        array: Array,
+        array: Array | int,
         look: float = 0.0,
         interferers: Iterable[float] | None = None,
         snapshots: int = DEFAULT_SNAPSHOTS,
         method: str = DEFAULT_METHOD,
-        *,
-        half_width: float = DEFAULT_HALF_WIDTH,
-        order: int = DEFAULT_ORDER,
-        quadrature: str = "gauss-legendre",
-        qcqp: str = "direct",
-        hold: bool = False,
-        forgetting: float = 0.0,
-        forward_backward: bool = False,
-        timing: str = "own",
-        covariance_output: bool = False,
-        weights_output: bool = False,
+        **more: Any,
     ) -> None:
-        settings = Settings(array, look, interferers, check_snapshots(snapshots), half_width, order, quadrature, qcqp)  # type: ignore[arg-type]
+        settings = self._configure(
+            array, look=look, interferers=interferers, snapshots=snapshots, method=method, **more
+        )
+        channels, bands = settings.array.channels, settings.bands
         outputs = [SAMPLE]
-        outputs += [vector(array.channels**2)] * check_flag("covariance_output", covariance_output)
-        outputs += [vector(array.channels)] * check_flag("weights_output", weights_output)
-        super().__init__("urglq_beamformer", [SAMPLE] * array.channels, outputs, Solver(method, settings), hold)
-        self._own = check_choice("timing", timing, TIMINGS) == "own"
-        self._reader = WindowReader(self, array.channels, snapshots)
-        self._estimator = Estimator(self._reader.snapshots, forgetting, forward_backward, self.warn)
-        self._check(settings)
+        outputs += [vector(bands * channels**2)] * settings.covariance_output
+        outputs += [vector(bands * channels)] * settings.weights_output
+        super().__init__("urglq_beamformer", [SAMPLE] * channels, outputs)
+        self._own = settings.timing == "own"
+        self._reader = WindowReader(self, settings)
+        self._estimator = Estimator(settings, self.warn)
         self._beam = Beam(self, self._reader)
         self._ports = [self._beam, *(Output(self, port) for port in range(1, len(outputs)))]
-        self._covariance_port = self._ports[1] if covariance_output else None
-        self._weights_port = self._ports[-1] if weights_output else None
-
-    def set_forgetting(self, forgetting: float) -> None:
-        self._estimator.set_forgetting(forgetting)
-
-    def set_forward_backward(self, forward_backward: bool) -> None:
-        if check_flag("forward_backward", forward_backward):
-            _require_symmetry(self._solver.settings.array)
-        self._estimator.set_forward_backward(forward_backward)
+        self._covariance_port = MarkWriter(self._ports[1], settings) if settings.covariance_output else None
+        self._weights_port = self._ports[-1] if settings.weights_output else None
+        self._is_marked = False
 
     def reset(self) -> None:
-        self._reader.release()
-        self._reader.state.reset()
+        super().reset()
+        self._reader.reset()
         self._estimator.reset()
         self._beam.waiting.clear()
+        self._is_marked = False
+        if self._covariance_port:
+            self._covariance_port.reset()
 
     def stop(self) -> bool:
         if self._own:
@@ -92,14 +84,16 @@ class beamformer(AdaptiveBlock):
 
     def _process(self, chunk: Chunk) -> None:
         reader, beam = self._reader, self._beam
-        self._estimator.read_tags(chunk)
+        self._estimator.read_news(chunk)
         for port in self._ports[1:]:
             port.pass_tags(chunk, chunk.offset - chunk.held, reader.snapshots)
         if self._own:
             beam.pass_tags(chunk, chunk.offset - chunk.held)
             for offset, streams in reader.whole_windows(chunk):
-                if not self._write_in_one_pass(streams):
-                    beam.write(streams, self._weigh(offset, streams))
+                done = self._write_in_one_pass(streams)
+                if done < len(streams[0]):
+                    rest = [stream[done:] for stream in streams]
+                    beam.write(rest, self._weigh(offset + done, rest))
             if chunk.ends:
                 beam.write_with_current(reader.release())
         else:
@@ -109,38 +103,33 @@ class beamformer(AdaptiveBlock):
                 reader.release()
 
     def _weigh(self, offset: int, streams: list[np.ndarray]) -> np.ndarray:
-        covariances = self._estimator.estimate(offset, streams)
-        rows = self._adapt(covariances)
-        self._write_side_outputs(covariances, rows)
+        estimates = self._estimator.estimate(offset, streams, self.settings)
+        rows = self._adapter.weigh(estimates)
+        self._report(estimates, rows)
         return rows
 
-    def _write_in_one_pass(self, streams: list[np.ndarray]) -> bool:
-        """The usual case, in one native call. It leaves no trace if it fails, and else the same result."""
-        space = self._beam.free_space(len(streams[0]))
-        if space is None or self._hold or not self._estimator.is_plain or self._reader.snapshots < len(streams):
-            return False
-        if not (result := self._solver.beamform(streams, space)):
-            return False
-        (covariances, *_), rows = result
-        self._beam.reserve(len(space))
+    def _write_in_one_pass(self, streams: list[np.ndarray]) -> int:
+        """The usual case in one native call, with the same result. Returns how many samples it did."""
+        settings, space = self.settings, self._beam.free_space(len(streams[0]))
+        if space is None or not self._estimator.is_plain(settings):
+            return 0
+        if not (result := self._adapter.beamform(streams, space)):
+            return 0
+        measures, rows = result
+        self._beam.reserve(len(rows) * settings.snapshots)
         self._beam.weights = rows[-1]
-        self._estimator.remember(covariances[-1])
-        self._adopt(rows, covariances[-1])
-        self._write_side_outputs(covariances, rows)
-        return True
+        estimates = self._estimator.accept(measures, streams, settings)
+        self._adapter.condition = estimates.condition
+        self._report(estimates, rows)
+        return len(rows) * settings.snapshots
 
-    def _write_side_outputs(self, covariances: np.ndarray, rows: np.ndarray) -> None:
+    def _report(self, estimates: Estimates, rows: np.ndarray) -> None:
         if self._covariance_port:
-            self._covariance_port.reserve(len(rows))[:] = to_items(covariances)
+            self._covariance_port.write(estimates, to_items(estimates.covariances.astype(np.complex64, copy=False)))
         if self._weights_port:
-            self._weights_port.reserve(len(rows))[:] = rows
-
-    def _check(self, settings: Settings) -> None:
-        if self._estimator.forward_backward:
-            _require_symmetry(settings.array)
-
-
-def _require_symmetry(array: Array) -> None:
-    """Averaging forward and backward would invent sources on any other array."""
-    if np.ptp(array.positions + array.positions[::-1], axis=0).max() > 1e-3:
-        raise SettingError("forward_backward needs an array that is its own mirror image, such as a uniform line")
+            items = rows.reshape(len(rows), -1)
+            if not self._is_marked:
+                self._is_marked = True
+                self._weights_port.tag_next(MARK, weights_mark(self._reader.snapshots, items))
+            self._weights_port.reserve(len(rows))[:] = items
+        self._publish(rows)

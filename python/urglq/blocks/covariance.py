@@ -2,56 +2,51 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..errors import check_channels
 from ..methods.settings import DEFAULT_SNAPSHOTS
-from .base import PRODUCED, SAMPLE, Block, vector
+from ..model.array import Array
+from .base import PRODUCED, SAMPLE, vector
 from .estimator import Estimator, to_items
+from .marks import MarkWriter
+from .settings import BlockWithSettings, with_settings
 from .windows import Output, WindowReader
 
 
-class covariance(Block):
-    """M streams in; one column-major M x M covariance out for every `snapshots` samples.
+@with_settings
+class covariance(BlockWithSettings):
+    """M streams in; for each window, one column-major M x M covariance mean(x x^H) out.
 
-    `forgetting` is the weight of each window relative to the next one: 0 keeps no memory.
+    channels: M, the number of elements (2 to 64)
     """
 
-    def __init__(
-        self,
-        channels: int,
-        snapshots: int = DEFAULT_SNAPSHOTS,
-        *,
-        forgetting: float = 0.0,
-        forward_backward: bool = False,
-    ) -> None:
+    def __init__(self, channels: int, snapshots: int = DEFAULT_SNAPSHOTS, **more: Any) -> None:
         channels = check_channels(channels)
+        settings = self._configure(Array.ula(channels), snapshots=snapshots, **more)
         # In a chain these buffers also hold what waits for its weights, so deeper ones keep all three blocks busy.
         self.input_depth = 4 if channels <= 16 else 1
-        super().__init__("urglq_covariance", [SAMPLE] * channels, [vector(channels**2)])
-        self._reader = WindowReader(self, channels, snapshots)
-        self._estimator = Estimator(self._reader.snapshots, forgetting, forward_backward, self.warn)
+        super().__init__("urglq_covariance", [SAMPLE] * channels, [vector(settings.bands * channels**2)])
+        self._reader = WindowReader(self, settings)
+        self._estimator = Estimator(settings, self.warn)
         self._output = Output(self, 0)
-
-    def set_forgetting(self, forgetting: float) -> None:
-        self._estimator.set_forgetting(forgetting)
-
-    def set_forward_backward(self, forward_backward: bool) -> None:
-        self._estimator.set_forward_backward(forward_backward)
+        self._marks = MarkWriter(self._output, settings)
 
     def reset(self) -> None:
-        self._reader.release()
-        self._reader.state.reset()
+        self._reader.reset()
         self._estimator.reset()
+        self._marks.reset()
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         self._output.open(outputs[0])
         chunk = self._reader.take(inputs, self._reader.plan(inputs, self._output.room))
-        self._estimator.read_tags(chunk)
+        self._estimator.read_news(chunk)
         self._output.pass_tags(chunk, chunk.offset - chunk.held, self._reader.snapshots)
         for offset, streams in self._reader.whole_windows(chunk):
-            matrices = self._estimator.estimate(offset, streams)
-            self._output.reserve(len(matrices))[:] = to_items(matrices)
+            estimates = self._estimator.estimate(offset, streams, self.settings)
+            self._marks.write(estimates, to_items(estimates.covariances))
         if chunk.ends:
             self._reader.release()
         self._reader.consume(chunk)

@@ -3,96 +3,172 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .. import kernels
-from ..errors import check_flag, check_float
+from .clipping import LATELY, Clipping
+from .settings import BlockSettings
 from .stream_state import Span, zero_runs
 from .windows import Chunk
 
 _LARGEST = 1e36  # of a trace: complex64 must hold the result
+_LEAST_LOSS = 1e-6  # a smaller share of lost samples is reported as none
+
+
+@dataclass(frozen=True)
+class Condition:
+    """What the solver and the status need to know of a stream, and cannot see in its covariances."""
+
+    forgetting: float = 0.0
+    forward_backward: bool = False
+    clipped: tuple[float, ...] = ()  # each channel's share of values, lately; empty if none clips
+    lost: float = 0.0  # the share of samples, lately
+
+
+@dataclass
+class Estimates:
+    """Of consecutive windows. The lists and the dictionary count windows from the first."""
+
+    covariances: np.ndarray  # complex64; zeros for a window that is unusable
+    means: np.ndarray | None = None
+    condition: Condition = Condition()
+    fresh: list[int] = field(default_factory=list)  # nothing learnt before these windows applies to them
+    stand_ins: list[int] = field(default_factory=list)  # mostly lost, so mostly a copy of the window before
+    rates: dict[int, float] = field(default_factory=dict)  # the sample rate, where it becomes known or changes
 
 
 class Estimator:
-    def __init__(self, snapshots: int, forgetting: float, forward_backward: bool, warn: Callable[[str, str], None]):
-        self.set_forgetting(forgetting)
-        self.set_forward_backward(forward_backward)
-        self._snapshots, self._warn = snapshots, warn
+    def __init__(self, settings: BlockSettings, warn: Callable[[str, str], None]) -> None:
+        self._channels, self._snapshots, self._warn = settings.array.channels, settings.snapshots, warn
         self.reset()
-
-    def set_forgetting(self, forgetting: float) -> None:
-        self._forgetting = check_float("forgetting", forgetting, 0, 0.999999)
-
-    def set_forward_backward(self, forward_backward: bool) -> None:
-        self.forward_backward = check_flag("forward_backward", forward_backward)
 
     def reset(self) -> None:
         self._breaks: list[int] = []
+        self._rates: list[tuple[int, float]] = []
         self._gaps: list[Span] = []
-        self._last: np.ndarray | None = None
+        self._last: np.ndarray | None = None  # a covariance and its means, in one row
         self._memory_windows = 0.0  # how many windows _last stands for
+        self._clipping, self._lost = Clipping(self._channels, self._snapshots, self._warn), 0.0
 
-    def read_tags(self, chunk: Chunk) -> None:
-        self._breaks += [chunk.offset + change.offset for change in chunk.news.changes if change.outdates]
-        self._gaps += [(chunk.offset + a, chunk.offset + b) for a, b in zero_runs(chunk.streams, chunk.news.gaps)]
+    def read_news(self, chunk: Chunk) -> None:
+        """Before the chunk's windows are estimated."""
+        for change in chunk.news.changes:
+            self._breaks += [chunk.offset + change.offset] * change.outdates
+            self._rates += [(chunk.offset + change.offset, change.sample_rate)] if change.sample_rate else []
+        if chunk.news.gaps:
+            self._gaps += [(chunk.offset + a, chunk.offset + b) for a, b in zero_runs(chunk.streams, chunk.news.gaps)]
 
-    @property
-    def is_plain(self) -> bool:
-        """Whether the next estimates are just sample covariances, which the caller may then work out itself."""
-        return not (self._needs_past or self.forward_backward)
+    def is_plain(self, settings: BlockSettings) -> bool:
+        """Whether the next estimates are just sample covariances, which the caller may then measure itself."""
+        return not (settings.forgetting or settings.forward_backward or self._gaps or self._breaks or self._rates)
 
-    @property
-    def _needs_past(self) -> bool:
-        return bool(self._forgetting or self._gaps or self._breaks)
-
-    def remember(self, covariance: np.ndarray) -> None:
-        """The newest plain estimate."""
-        self._last, self._memory_windows = covariance, 1.0
+    def accept(self, measures: kernels.Measures, streams: list[np.ndarray], settings: BlockSettings) -> Estimates:
+        """Plain estimates, all of them usable."""
+        self._remember(measures.covariances[-1], measures.means[-1])
+        condition = self._condition(measures, streams, settings, None)
+        return Estimates(measures.covariances, measures.means, condition)
 
     @np.errstate(all="ignore")
-    def estimate(self, offset: int, streams: list[np.ndarray]) -> np.ndarray:
-        """windows x M x M complex64, for whole windows that start at `offset`. An unusable window gives zeros."""
-        matrices = kernels.covariances(streams, self._snapshots)
+    def estimate(self, offset: int, streams: list[np.ndarray], settings: BlockSettings) -> Estimates:
+        """For whole windows that start at `offset`."""
+        measures = kernels.measure(streams, self._snapshots)
+        matrices, means, windows = measures.covariances, measures.means, len(measures.means)
         levels = np.einsum("wii->w", matrices.real)
         if not levels.max() < _LARGEST:
             self._warn("samples", "a window holds samples that are NaN, infinite or too large; it is left out")
-            matrices[~(levels < _LARGEST)] = 0
-        if self._needs_past or not levels.min() > 0:
-            for index, matrix in enumerate(matrices):
-                self._blend_with_past(matrix, offset + index * self._snapshots)
-        elif (usable := np.flatnonzero(levels < _LARGEST)).size:
-            self.remember(matrices[usable[-1]])
-        if self.forward_backward:
-            matrices = (matrices + matrices[:, ::-1, ::-1].conj()) / 2
-        return matrices.astype(np.complex64)
+            is_bad = ~(levels < _LARGEST)
+            matrices[is_bad] = means[is_bad] = levels[is_bad] = measures.extremes[is_bad] = 0
+        filled = self._take_gaps(offset, windows)
+        result = Estimates(matrices, means, self._condition(measures, streams, settings, filled))
+        self._take_changes(offset, result)
+        if settings.forgetting or filled is not None or result.fresh or not levels.min() > 0:
+            self._blend_with_past(result, levels, np.zeros(windows) if filled is None else filled, settings.forgetting)
+        else:
+            self._remember(matrices[-1], means[-1])
+        if settings.forward_backward:
+            result.covariances, result.means = (
+                (result.covariances + result.covariances[..., ::-1, ::-1].conj()) / 2,
+                None,
+            )
+        result.covariances = result.covariances.astype(np.complex64)
+        return result
 
-    def _blend_with_past(self, matrix: np.ndarray, start: int) -> None:
-        """In place: let the last covariance stand in for filled samples, then average with forgetting."""
-        stop = start + self._snapshots
-        breaks = [offset for offset in self._breaks if offset < stop]
-        filled = sum(max(0, min(end, stop) - max(begin, start)) for begin, end in self._gaps) / self._snapshots
-        del self._breaks[: len(breaks)]
-        self._gaps = [gap for gap in self._gaps if gap[1] > stop]
-        if breaks:
-            self._last = None
-        if self._last is not None and filled:
-            matrix += filled * self._last
-        elif 0 < filled < 1:
-            matrix /= 1 - filled
-        if not matrix.trace().real > 0:
-            return
-        self._memory_windows = 1 + (0 if self._last is None else self._forgetting * self._memory_windows)
-        if self._last is not None and self._forgetting:
-            matrix += (self._last - matrix) * (1 - 1 / self._memory_windows)
-        # A window with a break inside it mixes before and after, so it is not remembered.
-        self._last = None if breaks and breaks[-1] > start else matrix
+    def _remember(self, covariance: np.ndarray, means: np.ndarray) -> None:
+        self._last, self._memory_windows = np.concatenate([covariance.ravel(), means]), 1.0
+
+    def _take_gaps(self, offset: int, windows: int) -> np.ndarray | None:
+        """Each window's share of filled samples, or None if there are none."""
+        if not self._gaps:
+            return None
+        counts, size, end = [0] * windows, self._snapshots, windows * self._snapshots
+        for start, stop in self._gaps:
+            start, stop = max(0, start - offset), min(end, stop - offset)
+            while start < stop:
+                window = start // size
+                counts[window] += min(stop, (window + 1) * size) - start
+                start = (window + 1) * size
+        self._gaps = [gap for gap in self._gaps if gap[1] > offset + end]
+        return np.array(counts) / size
+
+    def _take_changes(self, offset: int, result: Estimates) -> None:
+        """A window with a break inside it mixes before and after, so the next one starts afresh too."""
+        size, windows = self._snapshots, len(result.covariances)
+        end = offset + windows * size
+        if self._breaks:
+            places = [max(0, place - offset) for place in self._breaks if place < end]
+            fresh = {place // size for place in places} | {-(-place // size) for place in places}
+            self._breaks = [end] * (windows in fresh) + self._breaks[len(places) :]
+            result.fresh = sorted(fresh - {windows})
+        if self._rates:
+            result.rates = {max(0, place - offset) // size: rate for place, rate in self._rates if place < end}
+            self._rates = [entry for entry in self._rates if entry[0] >= end]
+
+    def _blend_with_past(self, result: Estimates, levels: np.ndarray, filled: np.ndarray, forgetting: float) -> None:
+        """The last estimate stands in for filled samples, and is then averaged in:
+
+        estimate = (R + filled * last) / n + (1 - 1/n) * last, where n = 1 + forgetting * n counts the windows.
+        """
+        assert result.means is not None
+        rows = np.concatenate([result.covariances.reshape(len(levels), -1), result.means], axis=1)
+        last, count, fresh = self._last, self._memory_windows, set(result.fresh)
+        for index, (row, level, share) in enumerate(
+            zip(rows.view(float), levels.tolist(), filled.tolist(), strict=True)
+        ):
+            last = None if index in fresh else last
+            if last is None:
+                if level > 0:
+                    row /= 1 - share
+                    last, count = row, 1.0
+            elif level > 0 or share == 1:
+                count = 1 + forgetting * count
+                if share or forgetting:
+                    row /= count
+                    row += (1 + (share - 1) / count) * last.view(float)
+                    result.stand_ins += [index] * (share > 0.5)
+                last = row
+        self._last, self._memory_windows = last, count
+        result.covariances = rows[:, : -self._channels].reshape(result.covariances.shape)
+        result.means = rows[:, -self._channels :]
+
+    def _condition(
+        self, measures: kernels.Measures, streams: list[np.ndarray], settings: BlockSettings, filled: np.ndarray | None
+    ) -> Condition:
+        self._clipping.follow(measures, streams)
+        clipped = tuple(self._clipping.shares.tolist()) if self._clipping.shares.any() else ()
+        kept = 1 - 1 / LATELY
+        self._lost *= kept ** len(measures.means)
+        if filled is not None:
+            self._lost += float(filled[::-1] @ kept ** np.arange(len(filled))) / LATELY
+        lost = self._lost * (self._lost >= _LEAST_LOSS)
+        return Condition(settings.forgetting, settings.forward_backward, clipped, lost)
 
 
 def to_items(matrices: np.ndarray) -> np.ndarray:
-    """On a stream, a covariance is column-major."""
-    return matrices.swapaxes(1, 2).reshape(len(matrices), -1)
+    """On a stream, a covariance is column-major, and the bands' covariances follow one another."""
+    return matrices.swapaxes(-1, -2).reshape(len(matrices), -1)
 
 
-def from_items(items: np.ndarray, channels: int) -> np.ndarray:
-    return items.reshape(-1, channels, channels).swapaxes(1, 2)
+def from_items(items: np.ndarray, channels: int, bands: int = 1) -> np.ndarray:
+    return items.reshape(-1, *[bands] * (bands > 1), channels, channels).swapaxes(-1, -2)

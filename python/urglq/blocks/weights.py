@@ -3,47 +3,90 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from ..errors import check_snapshots
-from ..methods.settings import DEFAULT_HALF_WIDTH, DEFAULT_METHOD, DEFAULT_ORDER, DEFAULT_SNAPSHOTS, Settings
-from ..methods.solver import Solver
+from ..methods.settings import DEFAULT_METHOD, DEFAULT_SNAPSHOTS
 from ..model.array import Array
 from .adaptive import AdaptiveBlock
 from .base import vector
-from .estimator import from_items
+from .estimator import Estimates, from_items
+from .marks import MARK, MARK_NAME, MarkReader, weights_mark
+from .settings import MIRROR_IMAGE, is_own_mirror_image, with_settings
+from .stream_state import News, StreamState
 from .windows import windows_per_call
 
 
+@with_settings
 class weights(AdaptiveBlock):
-    """A column-major covariance in; M weights out, for y = w^H x. The settings are those of `urglq.solve`."""
+    """A column-major covariance in; M weights out, for y = w^H x. A bad covariance gets the last good weights.
+
+    array: an urglq.Array, or the number of channels for power-inversion
+    """
 
     def __init__(
         self,
-        array: Array,
+        array: Array | int,
         look: float = 0.0,
         interferers: Iterable[float] | None = None,
         snapshots: int = DEFAULT_SNAPSHOTS,
         method: str = DEFAULT_METHOD,
-        *,
-        half_width: float = DEFAULT_HALF_WIDTH,
-        order: int = DEFAULT_ORDER,
-        quadrature: str = "gauss-legendre",
-        qcqp: str = "direct",
-        hold: bool = False,
+        **more: Any,
     ) -> None:
-        settings = Settings(array, look, interferers, check_snapshots(snapshots), half_width, order, quadrature, qcqp)  # type: ignore[arg-type]
-        inputs, outputs = [vector(array.channels**2)], [vector(array.channels)]
-        super().__init__("urglq_weights", inputs, outputs, Solver(method, settings), hold)
-        self._channels = array.channels
+        settings = self._configure(
+            array, look=look, interferers=interferers, snapshots=snapshots, method=method, **more
+        )
+        channels, bands = settings.array.channels, settings.bands
+        super().__init__("urglq_weights", [vector(bands * channels**2)], [vector(bands * channels)])
+        self._state = StreamState(self.gateway, 1, self._warn_of_rate, settings.sample_rate)
+        self._marks = MarkReader(channels)
+        self._is_marked = False
+
+    def reset(self) -> None:
+        super().reset()
+        self._state.reset()
+        self._marks.reset()
+        self._is_marked = False
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        count = min(len(inputs[0]), len(outputs[0]), windows_per_call(self._channels))
-        outputs[0][:count] = self._adapt(from_items(inputs[0][:count], self._channels))
-        gateway = self.gateway
-        for tag in gateway.get_tags_in_window(0, 0, count):
-            offset = gateway.nitems_written(0) + tag.offset - gateway.nitems_read(0)
-            gateway.add_item_tag(0, offset, tag.key, tag.value, tag.srcid)
+        settings, gateway = self.settings, self.gateway
+        count = min(len(inputs[0]), len(outputs[0]), windows_per_call(settings.array.channels, settings.bands))
+        news, written = self._state.read(count), gateway.nitems_written(0)
+        rows = self._adapter.weigh(self._estimates(inputs[0][:count], news))
+        outputs[0][:count] = rows.reshape(count, -1)
+        if self._marks.snapshots and not self._is_marked:
+            self._is_marked = True
+            gateway.add_item_tag(0, written, MARK, weights_mark(self._marks.snapshots, outputs[0]))
+            if self._marks.snapshots != settings.snapshots:
+                self.warn(
+                    "snapshots",
+                    f"snapshots is {settings.snapshots} here, but {self._marks.snapshots} in the Covariance block",
+                )
+        for tag in news.tags:
+            if tag.name != MARK_NAME:
+                gateway.add_item_tag(0, written + tag.offset, tag.key, tag.value, tag.srcid)
+        self._publish(rows)
         gateway.consume(0, count)
         return count
+
+    def _estimates(self, items: np.ndarray, news: News) -> Estimates:
+        settings = self.settings
+        estimates = Estimates(from_items(items, settings.array.channels, settings.bands))
+        self._marks.read([tag for tag in news.tags if tag.name == MARK_NAME], items, estimates)
+        if self._marks.sample_rate:
+            estimates.rates[0] = self._marks.sample_rate
+        for change in news.changes:
+            # Time stamps count samples, not windows, so a jump is known from the marks alone.
+            if change.retuned or change.restarted or change.recalibrated:
+                estimates.fresh.append(change.offset)
+            if change.sample_rate and not self._marks.sample_rate:
+                estimates.rates[change.offset] = change.sample_rate
+        if estimates.condition.forward_backward and not is_own_mirror_image(settings.array):
+            self.warn("forward_backward", f"Covariance's forward_backward invents sources: it needs {MIRROR_IMAGE}")
+        return estimates
+
+    def _warn_of_rate(self, topic: str, text: str) -> None:
+        """The other tags are about samples, and are judged where those are."""
+        if topic == "rate":
+            self.warn(topic, text)

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..errors import check_channels, check_snapshots
 from .base import Block
+from .settings import BlockSettings
 from .stream_state import News, StreamState
 
 
-def windows_per_call(channels: int) -> int:
+def windows_per_call(channels: int, bands: int = 1) -> int:
     """Enough to share out the cost of a call; few enough to bound its memory and to keep stop() prompt."""
-    return min(256, 65536 // channels**2)
+    return max(1, min(256, 65536 // (bands * channels**2)))
 
 
 @dataclass
@@ -37,22 +38,27 @@ class Chunk:
 class WindowReader:
     """Keeps a part-filled window itself, so no buffer upstream has to hold one and a fork cannot deadlock."""
 
-    def __init__(self, block: Block, channels: int, snapshots: int) -> None:
-        self.channels, self.snapshots = check_channels(channels), check_snapshots(snapshots)
+    def __init__(self, block: Block, settings: BlockSettings) -> None:
+        self.channels, self.snapshots = settings.array.channels, settings.snapshots
+        self._most_windows = windows_per_call(self.channels, settings.bands)
         self.held = 0
         self._gateway = block.gateway
-        self.state = StreamState(block.gateway, self.channels, block.warn)
+        self._state = StreamState(block.gateway, self.channels, block.warn, settings.sample_rate)
         self._store = np.empty((self.channels, self.snapshots), np.complex64)
+
+    def reset(self) -> None:
+        self.held = 0
+        self._state.reset()
 
     def plan(self, inputs: list[np.ndarray], windows: int) -> int:
         """How many samples to take so as to finish at most `windows` windows, with the least copying."""
         available = min(map(len, inputs[: self.channels]))
-        whole = min((self.held + available) // self.snapshots, windows, windows_per_call(self.channels))
+        whole = min((self.held + available) // self.snapshots, windows, self._most_windows)
         return whole * self.snapshots - self.held if whole else min(available, self.snapshots - 1 - self.held)
 
     def take(self, inputs: list[np.ndarray], count: int) -> Chunk:
         """The next `count` samples, or up to an END tag among them. They stay valid until consume()."""
-        news = self.state.read(count, stop_at_end=True)
+        news = self._state.read(count, stop_at_end=True)
         streams = [stream[: news.length] for stream in inputs[: self.channels]]
         return Chunk(streams, self._gateway.nitems_read(0), self.held, news)
 
@@ -118,15 +124,22 @@ class Output:
     def pass_tags(self, chunk: Chunk, start: int, samples_per_item: int = 1) -> None:
         """Call before writing: the next item to be written begins at input offset `start`."""
         if chunk.news.tags:
-            first = self._gateway.nitems_written(self._port) + self._used + sum(map(len, self.waiting))
+            first = self._next_offset()
             for tag in chunk.news.tags:
                 offset = first + (chunk.offset + tag.offset - start) // samples_per_item
                 self._gateway.add_item_tag(self._port, offset, tag.key, tag.value, tag.srcid)
+
+    def tag_next(self, key: Any, value: Any) -> None:
+        """Tag the next item to be written."""
+        self._gateway.add_item_tag(self._port, self._next_offset(), key, value)
 
     def close(self) -> None:
         self._drain()
         self._gateway.produce(self._port, self._used)
         self._buffer, self._used = np.empty(0), 0
+
+    def _next_offset(self) -> int:
+        return int(self._gateway.nitems_written(self._port)) + self._used + sum(map(len, self.waiting))
 
     def _drain(self) -> None:
         while self.waiting and self.room:

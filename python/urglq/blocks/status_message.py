@@ -1,0 +1,63 @@
+"""The `status` message of the Weights and Beamformer blocks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..methods.status import Status
+from ..model.patterns import decibels
+from .estimator import Condition
+from .settings import BlockSettings
+
+
+def status_message(
+    status: Status, settings: BlockSettings, condition: Condition, weights: np.ndarray, covariance: np.ndarray
+) -> Any:
+    sources, channels = status.sources, settings.array.channels
+    scalars = {
+        "method": settings.method,
+        "look": settings.look,
+        "elevation": float(settings.array.elevation if settings.elevation is None else settings.elevation),
+        "half_width": settings.half_width,
+        "bands": settings.bands,
+        "wanted": next((index for index, source in enumerate(sources) if source.wanted), -1),
+        "noise_db": float(decibels(status.noise_power)),
+        "sinr_db": float(status.sinr_db),
+        "model_fits": bool(status.model_fits),
+        "independent_samples": float(status.independent_samples),
+        "lost": condition.lost,
+    }
+    vectors = {
+        "angles": _real_vector([source.angle for source in sources]),
+        "elevations": _real_vector([source.elevation for source in sources]),
+        "powers_db": _real_vector([decibels(source.power) for source in sources]),
+        "gains_db": _real_vector([source.gain_db for source in sources]),
+        "causes": _symbols([doubt.cause for doubt in status.doubts]),
+        "doubts": _symbols([doubt.text for doubt in status.doubts]),
+        "levels_db": _real_vector(decibels(covariance.diagonal().real.astype(float))),
+        "clipped": _real_vector(condition.clipped or [0] * channels),
+        "weights": complex_vector(weights),
+        "covariance": complex_vector(covariance.T),
+    }
+    message = pmt.to_pmt(scalars)
+    for key, value in vectors.items():
+        message = pmt.dict_add(message, pmt.intern(key), value)
+    return message
+
+
+def complex_vector(values: np.ndarray) -> Any:
+    return pmt.init_c32vector(values.size, values.ravel().tolist())
+
+
+def _real_vector(values: Any) -> Any:
+    return pmt.init_f64vector(len(values), [float(value) for value in values])
+
+
+def _symbols(texts: list[str]) -> Any:
+    vector = pmt.make_vector(len(texts), pmt.PMT_NIL)
+    for index, text in enumerate(texts):
+        pmt.vector_set(vector, index, pmt.intern(text))
+    return vector
