@@ -13,6 +13,13 @@ parameters:
     dtype: string
     default: ''
     hide: ${ 'none' if title else 'part' }
+-   id: plot
+    label: Plot
+    dtype: string
+    default: auto
+    options: [auto, angle, compass, sky]
+    option_labels: [Automatic, Against angle, Compass, Sky]
+    hide: ${ 'part' if plot == 'auto' else 'none' }
 -   id: gui_hint
     label: GUI Hint
     dtype: gui_hint
@@ -21,6 +28,12 @@ parameters:
 inputs:
 -   domain: message
     id: status
+-   domain: message
+    id: calibration
+    optional: true
+-   domain: message
+    id: recording
+    optional: true
 
 asserts:
 - ${ array.channels >= 2 }
@@ -28,20 +41,22 @@ asserts:
 templates:
     imports: from gnuradio import urglq
     make: |-
-        urglq.dashboard(${array}, ${title})
+        urglq.dashboard(${array}, ${title}, ${plot})
         ${gui_hint() % ('self.%s.widget' % id)}
     callbacks:
     - set_array(${array})
+    - set_plot(${plot})
 
 documentation: |-
-    Shows the live beam pattern over the spatial spectrum, with the look direction, the jammers and the status figures. It draws at its own pace and skips what it cannot keep up with, so the stream never waits for it.
+    Shows the beam, the sources, the receiver's health and every doubt. It draws at its own pace and skips what it cannot keep up with, so the stream never waits for it. Figures over 3 s old go grey.
 
     status: connect the status port of a Beamformer or Weights block.
+    calibration, recording: optional. Connect Calibrate's and the Recording Sink's messages, to see what they are doing.
 
-    Array: the id of the same Array variable as that block's.
+    Array: the id of the same Array variable as the Beamformer's.
+    Plot: Automatic draws a line against angle, a flat array that looks along the horizon on a compass, and any other on the sky.
 
-    Beam pattern: gain in dB toward each angle, in degrees. Spatial spectrum: Capon power, in dB over the noise of one element.
-    For each source the table gives its angle, its power over the noise, and the beam's gain toward it. If the array model does not fit, check the cable order and the calibration.
+    The pattern is that of the weights on an ideal array. Measured gain is theirs on each source as it really arrives, relative to one element: judge a null by that. The spatial spectrum (Capon) and the sources' powers are in dB over the noise of one element.
 
     It needs Generate Options set to QT GUI.
 

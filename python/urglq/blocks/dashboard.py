@@ -4,76 +4,65 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 import pmt
 
-from ..errors import DataError
-from ..model.array import Array, check_array, check_same_size, wrapped
-from ..model.patterns import beam_pattern, capon_spectrum, decibels
-from .dashboard_widget import DashboardWidget, View
+from ..errors import check_choice
+from ..model.array import Array, check_array, check_same_size
+from .dashboard_view import Notice, View, notice_of, view_of
+from .dashboard_widget import PLOTS, DashboardWidget
 from .message_block import MessageBlock
-
-ANGLES = 721
 
 
 class dashboard(MessageBlock):
     """Shows the `status` messages of a Beamformer or Weights block. Put `widget` in a Qt layout.
 
-    The block only keeps the newest message, and the widget's timer fetches it, so the stream never waits for Qt.
+    The optional ports `calibration` and `recording` take the messages of Calibrate and of the Recording Sink.
+    The block keeps each port's newest message, and the widget's timer fetches it, so the stream never waits for Qt.
+
+    array: the same as the Beamformer's.
+    title: shown over the plot.
+    plot: "angle", "compass" or "sky". "auto" gives a line the first, a flat array that looks along the horizon the
+        second, and any other the third.
     """
 
-    def __init__(self, array: Array, title: str = "") -> None:
+    def __init__(self, array: Array, title: str = "", plot: str = "auto") -> None:
         self._array = check_array(array)
-        self._newest: Any = None
-        self._shown: Any = None
-        self.widget = DashboardWidget(title, self._fresh_view)
+        self._newest: dict[str, Any] = {}
+        self._notices: dict[str, Notice] = {}
+        self.widget = DashboardWidget(title, "auto", self._fetch)
+        self.set_plot(plot)
         super().__init__("urglq_dashboard", "status")
+        for port, handler in (("calibration", self._take_calibration), ("recording", self._take_recording)):
+            self.gateway.message_port_register_in(pmt.intern(port))
+            self.set_msg_handler(pmt.intern(port), handler)
 
     def set_array(self, array: Array) -> None:
-        """The same elements at another frequency, say."""
+        """array: the same number of elements, at another frequency, say."""
         self._array = check_same_size(array, self._array)
 
+    def set_plot(self, plot: str) -> None:
+        """plot: "auto", "angle", "compass" or "sky"."""
+        self.widget.kind = check_choice("plot", plot, ("auto", *PLOTS))
+
     def take(self, message: Any) -> None:
-        self._newest = message
+        """message: a status, as a PMT."""
+        self._newest["status"] = message
 
-    def _fresh_view(self) -> View | None:
-        message = self._newest
-        if message is self._shown:
-            return None
-        self._shown = message
-        try:
-            return _view(pmt.to_python(message), self._array)
-        except Exception as error:  # PyQt aborts the process on any that escapes a timer
-            self.warn("message", f"ignored a message that is not this array's status: {error!r:.200}")
-            return None
+    def _take_calibration(self, message: Any) -> None:
+        self._newest["calibration"] = message
 
+    def _take_recording(self, message: Any) -> None:
+        self._newest["recording"] = message
 
-def _view(status: dict[str, Any], array: Array) -> View:
-    weights, channels = np.asarray(status["weights"], complex), array.channels
-    if weights.shape != (channels,):
-        raise DataError(f"it has {weights.size} weights for {channels} elements")
-    found, wanted, noise_db = np.asarray(status["angles"], float), int(status["wanted"]), float(status["noise_db"])
-    look, half_width = float(status["look"]), float(status["half_width"])
-    if not np.isfinite([*weights, *found, noise_db, look, half_width]).all():
-        raise DataError("it holds values that are not finite")
-    found, look = wrapped(found), float(wrapped(look))
-    angles = np.union1d(array.angle_grid(ANGLES), found)  # a null is narrower than any grid
-    covariance = np.reshape(status["covariance"], (channels, channels), order="F")
-    powers_db, gains_db = (
-        np.asarray(status["powers_db"], float) - noise_db,
-        decibels(beam_pattern(weights, array, found)),
-    )
-    return View(
-        angles=angles,
-        pattern_db=decibels(beam_pattern(weights, array, angles)),
-        spectrum_db=decibels(capon_spectrum(covariance, array, angles)) - noise_db,
-        sources=[
-            (*source, index == wanted) for index, source in enumerate(zip(found, powers_db, gains_db, strict=True))
-        ],
-        method=str(status["method"]),
-        look=look,
-        half_width=half_width,
-        noise_db=noise_db,
-        sinr_db=float(status["sinr_db"]),
-        model_fits=bool(status["model_fits"]),
-    )
+    def _fetch(self) -> tuple[View | None, dict[str, Notice]]:
+        view = None
+        for port in list(self._newest):
+            message = self._newest.pop(port)
+            try:
+                if port == "status":
+                    view = view_of(pmt.to_python(message), self._array)
+                else:
+                    self._notices[port] = notice_of(pmt.to_python(message))
+            except Exception as error:  # PyQt aborts the process on any that escapes a timer
+                self.warn("message", f"ignored a message that is not this array's {port}: {error!r:.200}")
+        return view, self._notices

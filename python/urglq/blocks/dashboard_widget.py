@@ -1,170 +1,122 @@
-"""The dashboard's picture. This is the only module that imports Qt."""
+"""The dashboard's window: its layout, and when it draws."""
 
 from __future__ import annotations
 
 import html
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
-
-import numpy as np
+from collections.abc import Callable, Mapping
 
 from ..errors import SettingError
+from ..model.sky import needs_sky
+from . import dashboard_text as text
+from .dashboard_plots import AnglePlot, CompassPlot, HistoryPlot, SkyPlot  # which explains itself if Qt is missing
+from .dashboard_view import Notice, View
 
-try:
-    from PyQt5 import QtCore, QtWidgets  # before pyqtgraph, which then takes the Qt that GNU Radio uses
-
-    import pyqtgraph as pg  # isort: skip
-except ImportError as error:
-    raise ImportError("the dashboard needs PyQt5 and pyqtgraph (apt install python3-pyqtgraph)") from error
+from PyQt5 import QtCore, QtWidgets  # isort: skip
 
 REFRESH_SECONDS = 0.2
 DRAWING_SHARE = 0.1  # of the time, at most: drawing holds the interpreter lock, which the stream needs too
 STALE_SECONDS = 3.0
-FLOOR_DB = -70.0
-LISTED_SOURCES = 6
-BEAM, SPECTRUM, WANTED, JAMMER, MUTED = "#0072B2", "#E69F00", "#008A5E", "#C8102E", "#666666"
-LEGEND = (
-    ("━", BEAM, "Beam pattern"),
-    ("━", SPECTRUM, "Spatial spectrum, over noise"),
-    ("●", WANTED, "Wanted"),
-    ("▼", JAMMER, "Jammer"),
-)
-
-
-@dataclass(frozen=True)
-class View:
-    angles: np.ndarray
-    pattern_db: np.ndarray
-    spectrum_db: np.ndarray  # over the noise
-    sources: list[tuple[float, float, float, bool]]  # angle, dB over the noise, the beam's gain there, wanted
-    method: str
-    look: float
-    half_width: float
-    noise_db: float
-    sinr_db: float
-    model_fits: bool
-
-
-def _faint(colour: str, alpha: int) -> str:
-    return f"{colour}{alpha:02x}"
+LINGER_SECONDS = 5.0  # a warning of one window must stay long enough to be read
+PLOTS = {"angle": AnglePlot, "compass": CompassPlot, "sky": SkyPlot}
 
 
 class DashboardWidget(QtWidgets.QWidget):
-    """`fetch` returns a View when there is a new one."""
+    """`fetch` returns a View when there is a new one, and the notices. `kind` is "auto" or a key of PLOTS."""
 
-    def __init__(self, title: str, fetch: Callable[[], View | None]) -> None:
+    def __init__(self, title: str, kind: str, fetch: Callable[[], tuple[View | None, Mapping[str, Notice]]]) -> None:
         if not isinstance(QtWidgets.QApplication.instance(), QtWidgets.QApplication):
             raise SettingError("the dashboard needs a QApplication: in GRC, set Generate Options to QT GUI")
         super().__init__()
         self.view: View | None = None
-        self._fetch, self._drawn_at, self._top_db = fetch, time.monotonic(), 0.0
-        self._build_plot(title)
-        self.figures = QtWidgets.QLabel("Waiting for status messages")
-        self.figures.setTextFormat(QtCore.Qt.TextFormat.RichText)
-        self.figures.setAlignment(QtCore.Qt.AlignmentFlag.AlignTop)
-        self.figures.setFixedWidth(self.fontMetrics().averageCharWidth() * 42)
-        entries = (f"{_coloured(mark, colour)} {name}" for mark, colour, name in LEGEND)
-        legend = QtWidgets.QLabel(("&nbsp;" * 5).join(entries))
-        legend.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
-        self.setStyleSheet("QLabel { background: white; color: black; padding: 8px }")
-        layout = QtWidgets.QGridLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(0)
-        layout.addWidget(self._plot, 0, 0)
-        layout.addWidget(legend, 1, 0)
-        layout.addWidget(self.figures, 0, 1, 2, 1)
-        layout.setRowStretch(0, 1)
-        self.setMinimumSize(720, 340)
+        self.kind = kind
+        self.plot: AnglePlot | SkyPlot = AnglePlot()
+        self.history = HistoryPlot()
+        self._fetch, self._drawn_at = fetch, time.monotonic()
+        self._warned: dict[str, tuple[float, str]] = {}  # by cause: when, and the sentence
+        self.headline, self.figures, self.health, self.notices, self.warnings, self._key = (_label() for _ in range(6))
+        self.headline.setText("Waiting for status messages")
+        self._key.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
+        self._lay_out(html.escape(str(title)))
         self._timer = QtCore.QTimer(self)
         self._timer.timeout.connect(self.refresh)
         self._timer.start(round(1000 * REFRESH_SECONDS))
 
     def refresh(self) -> None:
+        """Show what is new. The widget's own timer calls this."""
         start = time.monotonic()
-        if view := self._fetch():
+        view, notices = self._fetch()
+        self.notices.setText(text.notices(notices))
+        self.notices.setVisible(bool(notices))
+        if view:
             self.view, self._drawn_at = view, start
-            self._draw(view)
-            self._plot.viewport().repaint()  # now, so that the time is counted
+            self._warned |= {cause: (start, sentence) for cause, sentence in view.warnings}
+            self._choose_plot(view)
+            self.plot.draw(view)
+            self.history.add(view, start)
         if self.view:
-            self.figures.setText(_figures(self.view, start - self._drawn_at))
+            self._write(self.view, start)
+            self.history.draw(start)
+            for plot in (self.plot, self.history):
+                plot.viewport().repaint()  # now, so that the time is counted
         self._timer.start(round(1000 * max(REFRESH_SECONDS, (time.monotonic() - start) / DRAWING_SHARE)))
 
-    def _build_plot(self, title: str) -> None:
-        self._plot = plot = pg.PlotWidget(background="white", enableMenu=False)
-        plot.setTitle(html.escape(str(title)) or None, color="black")
-        plot.setMouseEnabled(False, False)
-        plot.hideButtons()
-        for side, label in (("bottom", "Angle (degrees)"), ("left", "dB")):
-            axis = plot.getAxis(side)
-            axis.setTextPen("black")
-            axis.setLabel(label)
-            axis.setStyle(maxTickLevel=0)
-        plot.getAxis("bottom").setTickSpacing(30, 30)
-        plot.getAxis("left").setTickSpacing(20, 20)
-        plot.showGrid(x=True, y=True, alpha=0.15)
-        plot.setRange(xRange=(-90, 90), yRange=(FLOOR_DB, 20), padding=0)
-        self._sector = pg.LinearRegionItem((0, 0), movable=False, brush=_faint(WANTED, 30), pen=pg.mkPen(None))
-        self._look = pg.InfiniteLine(pen=pg.mkPen(WANTED), label="look", labelOpts={"position": 0.05, "color": WANTED})
-        self._spectrum = pg.PlotCurveItem(pen=pg.mkPen(SPECTRUM, width=2), antialias=True)
-        self._pattern = pg.PlotCurveItem(pen=pg.mkPen(BEAM, width=2), antialias=True)
-        dashed = pg.mkPen(JAMMER, style=QtCore.Qt.PenStyle.DashLine)
-        self._jammer_lines = pg.PlotCurveItem(pen=dashed, connect="pairs")
-        self._jammers = pg.ScatterPlotItem(symbol="t", size=13, pen=None, brush=JAMMER)
-        self._wanted = pg.ScatterPlotItem(symbol="o", size=11, pen=None, brush=WANTED)
-        curves = self._jammer_lines, self._pattern, self._spectrum
-        for item in (self._sector, self._look, *curves, self._wanted, self._jammers):
-            plot.addItem(item)
+    def _write(self, view: View, now: float) -> None:
+        age = now - self._drawn_at
+        is_stale = age > STALE_SECONDS
+        for label, write in ((self.headline, text.headline), (self.figures, text.figures), (self.health, text.health)):
+            label.setText(text.greyed(write(view)) if is_stale else write(view))
+        for item in self.plot.getPlotItem().items:
+            item.setOpacity(0.25 if is_stale else 1)
+        present = [f"No news for {age:.0f} s: these figures are old. Are samples arriving?"] * is_stale
+        present += [sentence for _, sentence in view.warnings]
+        past = [words for when, words in self._warned.values() if now - LINGER_SECONDS < when < self._drawn_at]
+        self.warnings.setText(text.warnings(present, past) or text.coloured("No warnings.", text.MUTED))
 
-    def _draw(self, view: View) -> None:
-        self._pattern.setData(view.angles, np.clip(view.pattern_db, FLOOR_DB, 200))
-        self._spectrum.setData(view.angles, np.clip(view.spectrum_db, FLOOR_DB, 200))
-        self._look.setPos(view.look)
-        self._sector.setRegion((view.look - view.half_width, view.look + view.half_width))
-        for markers, kind in ((self._jammers, False), (self._wanted, True)):
-            angles = [angle for angle, *_, wanted in view.sources if wanted == kind]
-            markers.setData(angles, np.interp(angles, view.angles, view.spectrum_db))
-        angles, tops = self._jammers.getData()
-        self._jammer_lines.setData(np.repeat(angles, 2), np.ravel([(FLOOR_DB, top) for top in tops]))
-        peak = min(200.0, max(view.spectrum_db.max(), view.pattern_db.max(), 20.0))
-        if not peak + 3 < self._top_db < peak + 25:  # a scale that followed every window would shake
-            self._top_db = peak + 10
-        self._plot.setRange(xRange=view.angles[[0, -1]], yRange=(FLOOR_DB, self._top_db), padding=0)
+    def _choose_plot(self, view: View) -> None:
+        kind = self.kind
+        if kind == "auto" or (kind == "sky" and view.array.is_line):
+            kind = "angle" if view.array.is_line else "sky" if needs_sky(view.array, view.elevation) else "compass"
+            if kind == "compass" and isinstance(self.plot, SkyPlot):  # a pass that touches the horizon keeps its plot
+                kind = "sky"
+        if type(self.plot) is not PLOTS[kind]:
+            old, self.plot = self.plot, PLOTS[kind]()
+            self._grid.replaceWidget(old, self.plot)
+            old.hide()
+            old.deleteLater()
+        self._key.setText(text.legend(self.plot.KEY))
 
-
-def _figures(view: View, age: float) -> str:
-    fit = _coloured("fits", WANTED) if view.model_fits else _coloured("does not fit", JAMMER)
-    rows = [
-        ("Method", html.escape(view.method[:30])),
-        ("Look", f"{view.look:.1f}° ± {view.half_width:g}°"),
-        ("Noise", f"{view.noise_db:.1f} dB"),
-        ("Array model", fit),
-    ]
-    sources = [("Source", "Angle", "Power", "Gain")] + [
-        (_coloured("wanted", WANTED) if wanted else _coloured("jammer", JAMMER), f"{angle:.1f}°", _db(power), _db(gain))
-        for angle, power, gain, wanted in view.sources[:LISTED_SOURCES]
-    ]
-    notes = [
-        f"and {len(view.sources) - LISTED_SOURCES} weaker sources" * (len(view.sources) > LISTED_SOURCES),
-        _coloured("Check the cables and calibration.", JAMMER) * (not view.model_fits),
-        _coloured(f"No news for {age:.0f} s.", JAMMER) * (age > STALE_SECONDS),
-    ]
-    heard = any(wanted for *_, wanted in view.sources)
-    headline = f"{view.sinr_db:.1f} dB" if heard else "no signal"
-    return (
-        f"{_coloured('Estimated output SINR', MUTED)}<div style='font-size: xx-large'><b>{headline}</b></div>"
-        f"{_table(rows)}<hr>{_table(sources)}<p>{'<br>'.join(filter(None, notes))}</p>"
-    )
+    def _lay_out(self, title: str) -> None:
+        self.setAttribute(QtCore.Qt.WidgetAttribute.WA_StyledBackground)
+        self.setStyleSheet("DashboardWidget, QLabel, QScrollArea { background: white; color: black; border: none }")
+        self._grid = grid = QtWidgets.QGridLayout(self)
+        grid.setContentsMargins(8, 8, 8, 4)
+        grid.setVerticalSpacing(4)
+        side = QtWidgets.QVBoxLayout()
+        for widget in (self.headline, self.history, self.figures):
+            widget.setFixedWidth(self.fontMetrics().averageCharWidth() * 48)
+            side.addWidget(widget, widget is self.figures)
+        self.figures.setWordWrap(False)
+        scrolled = QtWidgets.QScrollArea()  # of a fixed height, so that warnings which come and go move nothing
+        scrolled.setWidget(self.warnings)
+        scrolled.setWidgetResizable(True)
+        scrolled.setFixedHeight(4 * self.fontMetrics().lineSpacing() + 6)
+        if title:
+            grid.addWidget(QtWidgets.QLabel(f"<center><b>{title}</b></center>"), 0, 0)
+        grid.addWidget(self.plot, 1, 0)
+        grid.addWidget(self._key, 2, 0)
+        grid.addLayout(side, 0, 1, 3, 1)
+        for row, below in enumerate((self.health, self.notices, scrolled), 3):
+            grid.addWidget(below, row, 0, 1, 2)
+        grid.setRowStretch(1, 1)
+        grid.setColumnStretch(0, 1)
+        grid.setRowMinimumHeight(1, 240)
+        grid.setColumnMinimumWidth(0, 380)
 
 
-def _db(value: float) -> str:
-    return f"{np.rint(value) + 0:.0f}&nbsp;dB"  # adding 0 turns -0 into 0
-
-
-def _coloured(text: str, colour: str) -> str:
-    return f"<span style='color: {colour}'>{text}</span>"
-
-
-def _table(rows: list) -> str:
-    cells = (f"<td>{first}</td>" + "".join(f"<td align=right>{cell}</td>" for cell in rest) for first, *rest in rows)
-    return f"<table width=100% cellpadding=2><tr>{'</tr><tr>'.join(cells)}</tr></table>"
+def _label() -> QtWidgets.QLabel:
+    label = QtWidgets.QLabel()
+    label.setTextFormat(QtCore.Qt.TextFormat.RichText)
+    label.setAlignment(QtCore.Qt.AlignmentFlag.AlignTop)
+    label.setWordWrap(True)
+    return label

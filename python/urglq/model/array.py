@@ -129,6 +129,15 @@ class Array:
         array.frequency = frequency
         return array
 
+    def at_elevation(self, elevation: float) -> Array:
+        """The same elements, with another elevation for directions that are given without one.
+
+        elevation: -90 to 90 degrees.
+        """
+        array = self.scaled(1)
+        array.elevation = check_float("elevation", elevation, -90, 90, "degrees")
+        return array
+
     @property
     def channels(self) -> int:
         """The number of elements."""
