@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 import threading
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -29,6 +30,12 @@ class Adapter:
         self._arguments = settings.for_solver
         self._solver = Solver(settings.method, Settings(**self._arguments))
         self._weights: np.ndarray | None = None
+        self._windows = 0  # weighed so far
+        self._watched: deque[int] = deque()
+        self._watcher: Callable[[int, list[Status]], None] | None = None
+
+    def watch(self, windows: Iterable[int], receive: Callable[[int, list[Status]], None]) -> None:
+        self._watched, self._watcher = deque(sorted({window for window in windows if window >= self._windows})), receive
 
     def settle(self) -> None:
         """Wait until no window is being solved with earlier settings. Only a native call takes several at once."""
@@ -58,7 +65,11 @@ class Adapter:
         """One finite complex64 row of weights for each window."""
         count, means = len(estimates.covariances), estimates.means
         fresh, stand_ins = set(estimates.fresh), set(estimates.stand_ins)
-        cuts = sorted({0, count, *fresh, *estimates.rates, *stand_ins, *(index + 1 for index in stand_ins)})
+        watched = set()
+        while self._watched and self._watched[0] < self._windows + count:
+            watched.add(self._watched.popleft() - self._windows)
+        lasts = stand_ins | watched
+        cuts = sorted({0, count, *fresh, *estimates.rates, *stand_ins, *(index + 1 for index in lasts)})
         runs = []
         for start, end in itertools.pairwise(cuts):
             if start in fresh:
@@ -78,17 +89,26 @@ class Adapter:
                         window_means = None if means is None else means[start:stop]
                         runs.append(self._solve(estimates.covariances[start:stop], window_means))
                 start = stop
+            if end - 1 in watched and self._watcher and (status := self.status()):
+                self._watcher(self._windows + end - 1, [status])
+        self._windows += count
         return runs[0] if len(runs) == 1 else np.concatenate(runs)
 
     def beamform(self, streams: list[np.ndarray], out: np.ndarray) -> tuple[Measures, np.ndarray] | None:
         """The solver's short cut, for plain estimates. It may do only the first windows, or none."""
         with self._lock:
             self._follow_settings()
-            if self._applied.hold or self.condition.forgetting or self._applied.snapshots < len(streams):
+            if (
+                self._applied.hold
+                or self._watched
+                or self.condition.forgetting
+                or self._applied.snapshots < len(streams)
+            ):
                 return None
             if not (result := self._solver.beamform(streams, out)) or not len(result[1]):
                 return None
             self._weights, self.covariance = result[1][-1], result[0].covariances[-1].astype(np.complex64)
+            self._windows += len(result[1])
             return result
 
     @property

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,14 @@ class AdaptiveBlock(BlockWithSettings):
     def status(self) -> Status | None:
         """The figures and doubts of the newest good window, or None if there is none yet."""
         return self._adapter.status()
+
+    def watch(self, windows: Iterable[int], receive: Callable[[int, list[Status]], None]) -> None:
+        """Have the status of chosen windows worked out, however fast the stream runs. Call it before the start.
+
+        windows: their numbers, from 0
+        receive: gets the number and each beam's status, in the block's thread; not before the first good window
+        """
+        self._adapter.watch(windows, receive)
 
     def reset(self) -> None:
         self._adapter.forget()

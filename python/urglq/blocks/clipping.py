@@ -36,12 +36,14 @@ class Clipping:
         if extremes[..., 2:].max() > 1:
             rails = np.where(extremes[..., 2:] > 1, abs(extremes[..., :2]), 0).max(axis=2)
             highest = rails.max(axis=0)
-            newest = len(rails) - 1 - (rails[::-1] >= _SAME_RAIL * highest).argmax(axis=0)
+            is_suspect = rails >= _SAME_RAIL * highest
+            newest = len(rails) - 1 - is_suspect[::-1].argmax(axis=0)
             is_due = (highest > self._looked_rails) | ((highest > 0) & (self._next_look <= self._windows))
             before = self.shares
             for channel in np.flatnonzero(is_due):
-                start = min(newest[channel] * self._snapshots, max(0, len(streams[channel]) - _LOOK_SAMPLES))
-                self._look(channel, streams[channel][start : start + _LOOK_SAMPLES], highest[channel])
+                windows = streams[channel][: len(rails) * self._snapshots].reshape(len(rails), -1)
+                chosen = np.flatnonzero(is_suspect[:, channel])[-(_LOOK_SAMPLES // self._snapshots or 1) :]
+                self._look(channel, windows[chosen, : max(_LOOK_SAMPLES, measures.examined)].ravel(), highest[channel])
             if self.shares is not before:
                 self._warn("clipping", clipping_text(self.shares))
             self._seen = np.where(highest >= _SAME_RAIL * self._rails, first + newest + 1, self._seen)

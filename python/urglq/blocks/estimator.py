@@ -50,7 +50,8 @@ class Estimator:
         self._gaps: list[Span] = []
         self._last: np.ndarray | None = None  # a covariance and its means, in one row
         self._memory_windows = 0.0  # how many windows _last stands for
-        self._clipping, self._lost = Clipping(self._channels, self._snapshots, self._warn), 0.0
+        self._clipping = Clipping(self._channels, self._snapshots, self._warn)
+        self._lost, self._windows = 0.0, 0
 
     def read_news(self, chunk: Chunk) -> None:
         """Before the chunk's windows are estimated."""
@@ -161,7 +162,8 @@ class Estimator:
         self._lost *= kept ** len(measures.means)
         if filled is not None:
             self._lost += float(filled[::-1] @ kept ** np.arange(len(filled))) / LATELY
-        lost = self._lost * (self._lost >= _LEAST_LOSS)
+        self._windows += len(measures.means)
+        lost = self._lost / (1 - kept**self._windows) if self._lost >= _LEAST_LOSS else 0.0
         return Condition(settings.forgetting, settings.forward_backward, clipped, lost)
 
 

@@ -17,12 +17,14 @@ def status_message(
     status: Status, settings: BlockSettings, condition: Condition, weights: np.ndarray, covariance: np.ndarray
 ) -> Any:
     sources, channels = status.sources, settings.array.channels
+    culprits = [-1 if doubt.channel is None else int(doubt.channel) for doubt in status.doubts]
     scalars = {
         "method": settings.method,
         "look": settings.look,
         "elevation": float(settings.array.elevation if settings.elevation is None else settings.elevation),
         "half_width": settings.half_width,
         "bands": settings.bands,
+        "hold": settings.hold,
         "wanted": next((index for index, source in enumerate(sources) if source.wanted), -1),
         "noise_db": float(decibels(status.noise_power)),
         "sinr_db": float(status.sinr_db),
@@ -37,6 +39,7 @@ def status_message(
         "gains_db": _real_vector([source.gain_db for source in sources]),
         "causes": _symbols([doubt.cause for doubt in status.doubts]),
         "doubts": _symbols([doubt.text for doubt in status.doubts]),
+        "doubt_channels": pmt.init_s32vector(len(culprits), culprits),
         "levels_db": _real_vector(decibels(covariance.diagonal().real.astype(float))),
         "clipped": _real_vector(condition.clipped or [0] * channels),
         "weights": complex_vector(weights),
