@@ -16,7 +16,7 @@ target_include_directories(kernels PUBLIC
 
 function(add_cpu_path name)
     cmake_parse_arguments(PARSE_ARGV 1 path "" "" "SOURCES;FLAGS")
-    add_library(${name} OBJECT cpu/covariance.cc cpu/apply.cc ${path_SOURCES})
+    add_library(${name} OBJECT cpu/covariance.cc cpu/apply.cc cpu/bands.cc ${path_SOURCES})
     target_include_directories(${name} PRIVATE ${PROJECT_SOURCE_DIR}/include)
     target_link_libraries(${name} PRIVATE Eigen3::Eigen)
     # Renaming Eigen keeps the linker from sharing its templates between instruction sets.
@@ -27,7 +27,7 @@ function(add_cpu_path name)
 endfunction()
 
 # Eigen vectorises by itself, so -O3 would only lengthen the build.
-set_source_files_properties(cpu/solve.cc binding.cc PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
+set_source_files_properties(cpu/solve.cc binding.cc bands/binding.cc PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
 
 # The portable path comes first: of the standard library's inline functions, the linker keeps the first copy.
 add_cpu_path(portable SOURCES cpu/solve.cc)
@@ -54,11 +54,29 @@ find_package(Python QUIET COMPONENTS Interpreter Development.Module)
 if(Python_Development.Module_FOUND)
     find_package(pybind11 CONFIG QUIET)
 endif()
-if(pybind11_FOUND)
-    pybind11_add_module(_native NO_EXTRAS binding.cc)
-    target_link_libraries(_native PRIVATE kernels)
-    set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${URGLQ_BUILD_PACKAGE})
-    install(TARGETS _native LIBRARY DESTINATION ${URGLQ_PACKAGE_DIR})
-else()
+if(NOT pybind11_FOUND)
     do_without_native("pybind11 or the Python headers (pybind11-dev, python3-dev)")
+    return()
+endif()
+find_package(Threads REQUIRED)
+
+function(add_extension name source)
+    pybind11_add_module(${name} NO_EXTRAS ${source})
+    target_link_libraries(${name} PRIVATE kernels Threads::Threads)
+    set_target_properties(${name} PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${URGLQ_BUILD_PACKAGE})
+    install(TARGETS ${name} LIBRARY DESTINATION ${URGLQ_PACKAGE_DIR})
+endfunction()
+
+add_extension(_native binding.cc)
+
+find_path(FFTW_INCLUDE_DIR fftw3.h)
+find_library(FFTW_LIBRARY fftw3f)
+find_library(FFTW_THREADS_LIBRARY fftw3f_threads)
+if(FFTW_INCLUDE_DIR AND FFTW_LIBRARY AND FFTW_THREADS_LIBRARY)
+    add_extension(_native_bands bands/binding.cc)
+    target_include_directories(_native_bands PRIVATE ${FFTW_INCLUDE_DIR})
+    target_compile_definitions(_native_bands PRIVATE $<TARGET_PROPERTY:kernels,COMPILE_DEFINITIONS>)
+    target_link_libraries(_native_bands PRIVATE ${FFTW_THREADS_LIBRARY} ${FFTW_LIBRARY})
+else()
+    message(WARNING "Did not find FFTW (libfftw3-dev): sub-bands will run on NumPy, which is slower.")
 endif()

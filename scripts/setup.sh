@@ -3,7 +3,7 @@
 # Everything here reports on standard error, which leaves standard output to the command.
 
 RUN_PACKAGES=(gnuradio python3-numpy python3-scipy python3-matplotlib python3-h5py python3-tqdm cmake make)
-NATIVE_PACKAGES=(g++ libeigen3-dev pybind11-dev python3-dev)
+NATIVE_PACKAGES=(g++ libeigen3-dev libfftw3-dev pybind11-dev python3-dev)
 GRC_PACKAGES=(gir1.2-gtk-3.0 librsvg2-common)
 TEST_PACKAGES=(python3-venv clang-format tshark xvfb xauth "${GRC_PACKAGES[@]}")
 BENCH_PACKAGES=(python3-venv libopenblas0-pthread)

@@ -28,8 +28,8 @@ constexpr std::size_t examined_samples(std::size_t snapshots) {
     return snapshots < 64 ? snapshots : snapshots < 1024 ? 64 : snapshots / 16;
 }
 
-// The covariances, and from the same pass windows x channels `means` and `extremes`. Either of those may be null.
-// The mean is not taken out of the covariance.
+// The covariances, and from the same pass windows x channels `means` and `extremes`. Each may be null, but
+// the means need the covariances. The mean is not taken out of the covariance.
 void measure(const std::complex<float>* const* streams, int channels, std::size_t snapshots, std::size_t windows,
              std::complex<double>* covariances, std::complex<double>* means, Extremes* extremes);
 

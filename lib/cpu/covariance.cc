@@ -47,7 +47,7 @@ void add_tile(const Run& run, int row, int column) {
 
 #pragma GCC unroll 4
     for (int j = 0; j < columns; ++j) {
-        if (on_diagonal) run.totals[column + j] += std::complex<double>(sum_samples(total[j]));
+        if (on_diagonal && run.totals) run.totals[column + j] += std::complex<double>(sum_samples(total[j]));
 #pragma GCC unroll 4
         for (int i = on_diagonal ? j : 0; i < rows; ++i) {
             // The real part is I I + Q Q, and the imaginary part Q I - I Q.
@@ -112,34 +112,38 @@ Extremes find_extremes(const Sample* samples, std::size_t count) {
     return found;
 }
 
+void measure_window(const Sample* const* streams, int channels, std::size_t first, std::size_t snapshots,
+                    std::complex<double>* covariance, std::complex<double>* means) {
+    Run run;
+    run.channels = channels;
+    run.sums = covariance;
+    run.totals = means;
+    std::fill_n(covariance, channels * channels, 0.0);
+    if (means) std::fill_n(means, channels, 0.0);
+    for (std::size_t start = 0; start < snapshots; start += run_samples) {
+        const std::size_t length = std::min(run_samples, snapshots - start), rest = length % samples_per_register;
+        run.whole = length - rest;
+        run.has_rest = rest > 0;
+        for (int channel = 0; channel < channels; ++channel) {
+            run.streams[channel] = streams[channel] + first + start;
+            if (rest) run.rest[channel] = load_part(run.streams[channel] + run.whole, rest);
+        }
+        add_run(run);
+    }
+    scale_and_mirror(covariance, channels, 1.0 / snapshots);
+    for (int channel = 0; means && channel < channels; ++channel) means[channel] *= 1.0 / snapshots;
+}
+
 }  // namespace
 
 void measure(const Sample* const* streams, int channels, std::size_t snapshots, std::size_t windows,
-             std::complex<double>* out, std::complex<double>* means, Extremes* extremes) {
-    std::complex<double> totals[max_channels];
-    Run run;
-    run.totals = totals;
-    run.channels = channels;
+             std::complex<double>* covariances, std::complex<double>* means, Extremes* extremes) {
     for (std::size_t window = 0; window < windows; ++window) {
-        run.sums = out + window * channels * channels;
-        std::fill_n(run.sums, channels * channels, 0.0);
-        std::fill_n(totals, channels, 0.0);
-        for (std::size_t start = 0; start < snapshots; start += run_samples) {
-            const std::size_t length = std::min(run_samples, snapshots - start), rest = length % samples_per_register;
-            run.whole = length - rest;
-            run.has_rest = rest > 0;
-            for (int channel = 0; channel < channels; ++channel) {
-                run.streams[channel] = streams[channel] + window * snapshots + start;
-                if (rest) run.rest[channel] = load_part(run.streams[channel] + run.whole, rest);
-            }
-            add_run(run);
-        }
-        scale_and_mirror(run.sums, channels, 1.0 / snapshots);
-        for (int channel = 0; channel < channels; ++channel) {
-            if (means) *means++ = totals[channel] * (1.0 / snapshots);
-            if (extremes)
-                *extremes++ = find_extremes(streams[channel] + window * snapshots, examined_samples(snapshots));
-        }
+        if (covariances)
+            measure_window(streams, channels, window * snapshots, snapshots, covariances + window * channels * channels,
+                           means ? means + window * channels : nullptr);
+        for (int channel = 0; extremes && channel < channels; ++channel)
+            *extremes++ = find_extremes(streams[channel] + window * snapshots, examined_samples(snapshots));
     }
 }
 

@@ -23,8 +23,12 @@ def measure(
     out[:] = 0
     (_add_inner_products if few_and_long else _add_matrix_products)(streams, snapshots, windows, out)
     out /= snapshots
+    means.T[:] = [stream[: windows * snapshots].reshape(windows, snapshots).mean(axis=1) for stream in streams]
+    find_extremes(streams, snapshots, windows, extremes)
+
+
+def find_extremes(streams: list[np.ndarray], snapshots: int, windows: int, extremes: np.ndarray) -> None:
     rows = [stream[: windows * snapshots].reshape(windows, snapshots) for stream in streams]
-    means.T[:] = [row.sum(axis=1) / snapshots for row in rows]
     values = np.stack([row[:, : examined_samples(snapshots)] for row in rows], axis=1).view(np.float32)
     for side, rail in enumerate((values.min(axis=2), values.max(axis=2))):
         extremes[..., side], extremes[..., 2 + side] = rail, (values == rail[..., None]).sum(axis=2)

@@ -1,0 +1,67 @@
+"""The NumPy twins of the native filter bank, lib/bands/binding.cc."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.fft
+
+from .plain import find_extremes
+
+__all__ = ["filter_segments", "find_extremes", "measure_bands"]
+
+_VALUES_PER_PASS = 1 << 15  # stays in the cache
+_LARGEST_SAMPLE = 1e30
+
+
+@np.errstate(all="ignore")
+def measure_bands(
+    streams: list[np.ndarray], snapshots: int, windows: int, parts: int, taper: np.ndarray, sums: np.ndarray, _: int
+) -> None:
+    channels, bands = len(streams), len(taper) // 4
+    frames, step = snapshots // bands - 1, max(64, _VALUES_PER_PASS // (channels * bands))
+    rise, fall = taper.reshape(2, -1)
+    for window in range(windows):
+        for first in range(0, frames, step):
+            start = window * snapshots + first * bands
+            stop = start + (min(step, frames - first) + 1) * bands
+            x = np.stack([stream[start:stop] for stream in streams]).view(np.float32).reshape(channels, -1, 2 * bands)
+            spectra = scipy.fft.fft((x[:, :-1] * rise + x[:, 1:] * fall).view(np.complex64), overwrite_x=True)
+            z = np.ascontiguousarray(spectra.transpose(2, 0, 1), complex)
+            sums[window, 0, :, :channels] += z @ z.conj().swapaxes(1, 2) / frames
+            sums[window, 0, :, channels] += z.sum(axis=2) / frames
+
+
+@np.errstate(all="ignore")
+def filter_segments(
+    past: np.ndarray,
+    streams: list[np.ndarray],
+    taps: np.ndarray,
+    edges: np.ndarray,
+    sets: np.ndarray,
+    beams: int,
+    bands: int,
+    size: int,
+    out: np.ndarray,
+    _: int,
+) -> int:
+    x, zeroed = np.concatenate((past, streams), axis=1), 0
+    for k, index in enumerate(sets):
+        if k == 0 or index != sets[k - 1]:
+            responses = scipy.fft.fft(taps[index], size)
+        samples, beam = x[:, edges[k] : edges[k + 1] + 2 * bands], out[:, edges[k] : edges[k + 1]]
+        if _convolve(samples, responses, bands, beam):
+            continue
+        # One bad sample has spoilt the whole transform. Leave that instant out of every channel, so that nulls hold.
+        bad = ~(abs(samples) < _LARGEST_SAMPLE).all(axis=0)
+        if _convolve(np.where(bad, np.complex64(0), samples), responses, bands, beam):
+            zeroed += int(bad[bands:-bands].sum())
+        else:
+            beam[:] = 0
+            zeroed += beam.shape[1]
+    return zeroed
+
+
+def _convolve(samples: np.ndarray, responses: np.ndarray, bands: int, out: np.ndarray) -> bool:
+    spectrum = (scipy.fft.fft(samples, responses.shape[-1]) * responses).sum(axis=1)
+    out[:] = scipy.fft.ifft(spectrum, overwrite_x=True)[:, 2 * bands - 1 : samples.shape[1] - 1]
+    return bool(np.isfinite(out).all())
