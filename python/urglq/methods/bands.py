@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import check_float
 from ..kernels.bands import check_bands, independent_samples
-from ..model.array import Array
+from .band_spread import without_spread
 from .settings import Settings
 from .solver import Health, Solver
 from .status import Status
@@ -22,21 +21,18 @@ class BandStatus(Status):
 class BandSolver:
     """As Solver, with an axis of bands before the channels. `settings.snapshots` counts input samples."""
 
-    def __init__(self, method: str, settings: Settings, bands: int, sample_rate: float | None = None) -> None:
-        self.bands, self.forgetting = check_bands(bands, settings.snapshots, settings.array.channels), 0.0
-        self.method, self.settings = method, settings
-        self._solvers = [Solver(method, settings) for _ in range(self.bands)]
-        self.set_sample_rate(sample_rate)
-
-    def set_sample_rate(self, sample_rate: float | None) -> None:
-        self.sample_rate = None if sample_rate is None else check_float("sample_rate", sample_rate, 1e-3, 1e12, "Hz")
-        self.change(self.method, self.settings)
+    def __init__(self, method: str, settings: Settings) -> None:
+        self.forgetting = 0.0
+        self._solvers: list[Solver] = []
+        self.change(method, settings)
 
     def change(self, method: str, settings: Settings) -> None:
-        check_bands(self.bands, settings.snapshots, settings.array.channels)
-        samples = independent_samples(settings.snapshots, self.bands)
-        for solver, array in zip(self._solvers, band_arrays(settings.array, self.bands, self.sample_rate), strict=True):
-            solver.change(method, replace(settings, array=array, snapshots=samples))
+        each = band_settings(settings)
+        if len(each) != len(self._solvers):
+            self._solvers = [Solver(method, own) for own in each]
+        else:
+            for solver, own in zip(self._solvers, each, strict=True):
+                solver.change(method, own)
         self.method, self.settings = method, settings
 
     def forget(self) -> None:
@@ -44,6 +40,7 @@ class BandSolver:
             solver.forget()
 
     def __call__(self, covariances: np.ndarray, means: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        covariances = without_spread(covariances, self._solvers[0].settings.snapshots)
         weights = np.empty(covariances.shape[:3], complex)
         health = np.empty(covariances.shape[:2], np.uint8)
         for k, solver in enumerate(self._solvers):
@@ -59,9 +56,11 @@ class BandSolver:
         return BandStatus(**vars(max(known, key=lambda status: status.sinr_db)), bands=each) if known else None
 
 
-def band_arrays(array: Array, bands: int, sample_rate: float | None) -> list[Array]:
-    """The array in each band's own wavelengths."""
-    if not (sample_rate and array.frequency):
-        return [array] * bands
-    ratios = 1 + np.fft.fftfreq(bands) * sample_rate / array.frequency
-    return [Array(array.positions * ratio, array.frequency * ratio, array.elevation) for ratio in ratios]
+def band_settings(settings: Settings) -> list[Settings]:
+    """With each band's own samples, and the array in its own wavelengths."""
+    array, bands = settings.array, check_bands(settings.bands, settings.snapshots, settings.array.channels)
+    one = replace(settings, bands=1, sample_rate=None, snapshots=independent_samples(settings.snapshots, bands))
+    if not (settings.sample_rate and array.frequency):
+        return [one] * bands
+    ratios = 1 + np.fft.fftfreq(bands, array.frequency / settings.sample_rate)
+    return [replace(one, array=array.scaled(ratio)) for ratio in ratios.clip(1e-3, 1e3)]
