@@ -32,6 +32,11 @@ parameters:
   options: [own, previous]
   option_labels: [Own window, Previous window]
   hide: ${ 'part' if source == 'stream' else 'all' }
+- id: threads
+  label: Threads
+  dtype: raw
+  default: None
+  hide: part
 inputs:
 - dtype: complex
   multiplicity: ${ channels }
@@ -50,11 +55,13 @@ asserts:
 - ${ 2 <= channels <= 64 }
 - ${ 1 <= snapshots <= 1048576 }
 - ${ bands in [2**n for n in range(11)] }
+- ${ threads is None or 1 <= threads <= 64 }
 templates:
   imports: from gnuradio import urglq
   make: |-
     urglq.apply_weights(
-        ${channels}, source='${source}', snapshots=${snapshots}, bands=${bands}, timing='${timing}')
+        ${channels}, source='${source}', snapshots=${snapshots}, bands=${bands}, timing='${timing}',
+        threads=${threads})
 documentation: |-
   Combines the channels: y = w^H x.
 
@@ -68,4 +75,5 @@ documentation: |-
   Window: K, the input samples per channel in a window; the same in all blocks of a chain (1 to 1048576 samples).
   Bands: sub-bands with weights of their own, for channels that differ across the band (1 or a power of two up to 1024).
   Timing: whether a window waits for its own weights, as in the paper, or takes the previous window's at once, starting with channel 0 alone (own, previous).
+  Threads: the most that share the work on many channels or bands; the output does not depend on it (1 to 64; None: one for each core, up to 4).
 file_format: 1

@@ -107,6 +107,11 @@ parameters:
   options: [own, previous]
   option_labels: [Own window, Previous window]
   hide: part
+- id: threads
+  label: Threads
+  dtype: raw
+  default: None
+  hide: part
 - id: covariance_output
   label: Covariance Output
   category: Outputs
@@ -157,6 +162,7 @@ asserts:
 - ${ bands in [2**n for n in range(11)] }
 - ${ sample_rate is None or 1e-06 <= sample_rate <= 1e+12 }
 - ${ 0 <= forgetting <= 0.999999 }
+- ${ threads is None or 1 <= threads <= 64 }
 templates:
   imports: from gnuradio import urglq
   make: |-
@@ -164,7 +170,7 @@ templates:
         ${array}, look=${look}, interferers=${interferers}, snapshots=${snapshots}, method=${method},
         half_width=${half_width}, order=${order}, quadrature='${quadrature}', qcqp='${qcqp}',
         elevation=${elevation}, reference=${reference}, bands=${bands}, sample_rate=${sample_rate}, hold=${hold},
-        forgetting=${forgetting}, forward_backward=${forward_backward}, timing='${timing}',
+        forgetting=${forgetting}, forward_backward=${forward_backward}, timing='${timing}', threads=${threads},
         covariance_output=${covariance_output}, weights_output=${covariance_output} and ${weights_output})
   callbacks:
   - set_array(${array})
@@ -205,6 +211,7 @@ documentation: |-
   Forgetting: the weight of each window's covariance relative to the next; 0 averages nothing (0 to 0.999999).
   Forward-backward: averages the covariance with its mirror image, against coherent multipath; only for a calibrated array that is its own mirror image, such as a uniform line.
   Timing: whether a window waits for its own weights, as in the paper, or takes the previous window's at once, starting with channel 0 alone (own, previous).
+  Threads: the most that share the work on many channels or bands; the output does not depend on it (1 to 64; None: one for each core, up to 4).
   Covariance Output: adds an output with each window's covariance.
   Weights Output: adds a last output with each window's weights.
 file_format: 1

@@ -35,6 +35,11 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: threads
+  label: Threads
+  dtype: raw
+  default: None
+  hide: part
 inputs:
 - dtype: complex
   multiplicity: ${ channels }
@@ -48,12 +53,13 @@ asserts:
 - ${ bands in [2**n for n in range(11)] }
 - ${ sample_rate is None or 1e-06 <= sample_rate <= 1e+12 }
 - ${ 0 <= forgetting <= 0.999999 }
+- ${ threads is None or 1 <= threads <= 64 }
 templates:
   imports: from gnuradio import urglq
   make: |-
     urglq.covariance(
         ${channels}, snapshots=${snapshots}, bands=${bands}, sample_rate=${sample_rate}, forgetting=${forgetting},
-        forward_backward=${forward_backward})
+        forward_backward=${forward_backward}, threads=${threads})
   callbacks:
   - set_forgetting(${forgetting})
   - set_forward_backward(${forward_backward})
@@ -69,4 +75,5 @@ documentation: |-
   Sample Rate: of the input; with the Array's frequency, it lets each band steer at its own (1e-06 to 1e+12 Hz; None: from rx_rate tags).
   Forgetting: the weight of each window's covariance relative to the next; 0 averages nothing (0 to 0.999999).
   Forward-backward: averages the covariance with its mirror image, against coherent multipath; only for a calibrated array that is its own mirror image, such as a uniform line.
+  Threads: the most that share the work on many channels or bands; the output does not depend on it (1 to 64; None: one for each core, up to 4).
 file_format: 1

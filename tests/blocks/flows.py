@@ -15,16 +15,19 @@ def build(shape, samples, snapshots, tags=(), timing="own", **settings):
     channels = len(samples) if isinstance(samples, np.ndarray) else samples.scene.array.channels
     array = settings.pop("array", None) or urglq.Array.ula(channels)
     settings = {"look": 10, "interferers": [-30], "method": "urglq", "snapshots": snapshots} | settings
-    flowgraph = gr.top_block()
+    flowgraph, bands = gr.top_block(), settings.get("bands", 1)
     if shape == "beamformer":
         solver = urglq.beamformer(array, timing=timing, covariance_output=True, weights_output=True, **settings)
         takers = [solver]
         ends = (solver, 0), (solver, 1), (solver, 2)
     else:
         estimating = {key: settings.pop(key) for key in ESTIMATING if key in settings}
-        covariance = urglq.covariance(channels, snapshots, **estimating)
+        shared = {"bands": bands, "threads": settings.pop("threads", None)}
+        covariance = urglq.covariance(
+            channels, snapshots, sample_rate=settings.get("sample_rate"), **shared, **estimating
+        )
         solver = urglq.weights(array, **settings)
-        combiner = urglq.apply_weights(channels, snapshots, timing=timing)
+        combiner = urglq.apply_weights(channels, snapshots, timing=timing, **shared)
         takers = [covariance, combiner]
         flowgraph.connect(covariance, solver, (combiner, channels))
         ends = combiner, covariance, solver
@@ -33,7 +36,10 @@ def build(shape, samples, snapshots, tags=(), timing="own", **settings):
     else:
         for taker, channel in itertools.product(takers, range(channels)):
             flowgraph.connect((samples, channel), (taker, channel))
-    sinks = [collect(flowgraph, end, length) for end, length in zip(ends, (1, channels**2, channels), strict=True)]
+    sinks = [
+        collect(flowgraph, end, length)
+        for end, length in zip(ends, (1, bands * channels**2, bands * channels), strict=True)
+    ]
     return SimpleNamespace(flowgraph=flowgraph, solver=solver, sinks=sinks, channels=channels)
 
 

@@ -9,7 +9,9 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from ..errors import SettingError
 from ..kernels import Measures
+from ..methods.bands import BandSolver
 from ..methods.settings import Settings
 from ..methods.solver import Health, Solver
 from ..methods.status import Doubt, Status
@@ -28,7 +30,10 @@ class Adapter:
         self._warn, self._lock = warn, threading.RLock()
         self._tagged_rate: float | None = None
         self._arguments = settings.for_solver
-        self._solver = Solver(settings.method, Settings(**self._arguments))
+        method, given = settings.method, Settings(**self._arguments)
+        self._solver = (
+            BandSolver(method, given, given.bands, given.sample_rate) if given.bands > 1 else Solver(method, given)
+        )
         self._weights: np.ndarray | None = None
         self._windows = 0  # weighed so far
         self._watched: deque[int] = deque()
@@ -50,7 +55,9 @@ class Adapter:
     def weights(self) -> np.ndarray:
         if (newest := self._weights) is not None:
             return newest.copy()
-        return (self.settings.presumed / self.settings.array.channels).astype(np.complex64)
+        settings = self.settings
+        plain = settings.presumed / settings.array.channels
+        return np.broadcast_to(plain, settings.weights_shape).astype(np.complex64, order="C")
 
     def status(self) -> Status | None:
         with self._lock:
@@ -80,9 +87,8 @@ class Adapter:
                 with self._lock:
                     self.condition = estimates.condition
                     self._follow_settings()
-                    stop = (
-                        end if self._is_native and (self._weights is not None or not self._applied.hold) else start + 1
-                    )
+                    awaits_hold = self._applied.hold and self._weights is None
+                    stop = end if self._is_native and not awaits_hold else start + 1
                     if start in stand_ins and self._weights is not None:
                         runs.append(self._weights[None])
                     else:
@@ -98,12 +104,8 @@ class Adapter:
         """The solver's short cut, for plain estimates. It may do only the first windows, or none."""
         with self._lock:
             self._follow_settings()
-            if (
-                self._applied.hold
-                or self._watched
-                or self.condition.forgetting
-                or self._applied.snapshots < len(streams)
-            ):
+            is_usual = not (self._applied.hold or self._watched or self.condition.forgetting)
+            if not (is_usual and isinstance(self._solver, Solver) and self._applied.snapshots >= len(streams)):
                 return None
             if not (result := self._solver.beamform(streams, out)) or not len(result[1]):
                 return None
@@ -113,7 +115,7 @@ class Adapter:
 
     @property
     def _is_native(self) -> bool:
-        return bool(self._solver._native)
+        return bool(getattr(self._solver, "_native", None))
 
     def _follow_settings(self) -> None:
         self._applied = settings = self.settings
@@ -121,9 +123,18 @@ class Adapter:
         if settings.bands > 1 and not settings.sample_rate:
             arguments = arguments | {"sample_rate": self._tagged_rate}
         if arguments != self._arguments or settings.method != self._solver.method:
+            before, self._arguments = self._arguments, arguments
             self._solver.change(settings.method, Settings(**arguments))
-            self._arguments = arguments
-        self._solver.forgetting = self.condition.forgetting  # type: ignore[attr-defined]
+            if isinstance(self._solver, BandSolver) and arguments["sample_rate"] != before["sample_rate"]:
+                self._set_tagged_rate(self._solver)
+        self._solver.forgetting = self.condition.forgetting  # type: ignore[union-attr]
+
+    def _set_tagged_rate(self, solver: BandSolver) -> None:
+        try:
+            solver.set_sample_rate(self._tagged_rate)
+        except SettingError as error:
+            self._warn("rate", f"ignored an rx_rate of {self._tagged_rate:g} Hz, so all bands steer alike: {error}")
+            solver.set_sample_rate(None)
 
     def _solve(self, covariances: np.ndarray, means: np.ndarray | None) -> np.ndarray:
         settings = self._applied

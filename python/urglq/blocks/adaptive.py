@@ -49,7 +49,7 @@ class AdaptiveBlock(BlockWithSettings):
         self._change(array=array)
 
     def weights(self) -> np.ndarray:
-        """The newest weights, for y = w^H x: delay-and-sum until there has been a good window."""
+        """The newest weights for y = w^H x, as [beams x] [bands x] M: delay-and-sum before the first good window."""
         return self._adapter.weights()
 
     def status(self) -> Status | None:

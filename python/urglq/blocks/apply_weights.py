@@ -30,29 +30,30 @@ class apply_weights(BlockWithSettings):
         self._channels = check_channels(channels)
         settings = self._configure(Array.ula(self._channels), snapshots=snapshots, **more)
         self._own, self._streamed = settings.timing == "own", settings.source == "stream"
-        inputs = [SAMPLE] * self._channels + [vector(self._channels)] * self._streamed
+        inputs = [SAMPLE] * self._channels + [vector(settings.bands * self._channels)] * self._streamed
         super().__init__("urglq_apply_weights", inputs, [SAMPLE])
         self._reader = WindowReader(self, settings)
-        self._beam = Beam(self, self._reader)
+        self._beam = Beam(self, self._reader, settings)
         self._head = self._reader.snapshots  # in "previous" timing: samples that the current weights still serve
         self.listen("weights", self._take_message)
 
     def set_weights(self, weights: ArrayLike) -> None:
         """For source "message". They apply at once.
 
-        weights: M finite complex numbers
+        weights: M finite complex numbers, or bands x M
         """
         if self._streamed:
             raise SettingError('this block takes its weights by stream; make it with source="message"')
         with np.errstate(over="ignore"):
             values = np.array(weights, np.complex64)
-        if values.shape != (self._channels,) or not np.isfinite(values).all():
-            raise SettingError(f"weights must be {self._channels} finite complex numbers")
-        self._beam.weights = values
+        shape = self.settings.weights_shape
+        if values.shape not in (shape, (np.prod(shape),)) or not np.isfinite(values).all():
+            raise SettingError(f"weights must be {' x '.join(map(str, shape))} finite complex numbers")
+        self._beam.weights = values.reshape(shape)
 
     def reset(self) -> None:
         self._reader.reset()
-        self._beam.waiting.clear()
+        self._beam.reset()
         self._head = self._reader.snapshots
 
     def stop(self) -> bool:
@@ -60,7 +61,7 @@ class apply_weights(BlockWithSettings):
         return super().stop()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        if self._beam.waiting:
+        if self._beam.is_backed_up:
             samples, weights = 0, 0
         elif self._own or not self._streamed:
             samples, weights = 1, int(self._reader.held == self._reader.snapshots - 1)
@@ -71,16 +72,16 @@ class apply_weights(BlockWithSettings):
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if self._streamed:
             self._check_mark(inputs[-1])
-        self._beam.open(outputs[0])
+        self._beam.ports[0].open(outputs[0])
         if not self._streamed:
             chunk = self._reader.take(inputs, min(self._beam.room, *map(len, inputs)))
             self._beam.write_late(chunk, len(chunk), np.empty(0))
             self._reader.consume(chunk)
         elif not self._own:
             self._work_late(inputs)
-        elif not self._beam.waiting:
+        elif not self._beam.is_backed_up:
             self._work_own(inputs)
-        self._beam.close()
+        self._beam.ports[0].close()
         return PRODUCED
 
     def _check_mark(self, offered: np.ndarray) -> None:
@@ -103,7 +104,7 @@ class apply_weights(BlockWithSettings):
             self._beam.write(streams, rows[:windows])
             rows = rows[windows:]
         if chunk.ends:
-            self._beam.write_with_current(reader.release())
+            self._beam.finish()
         reader.consume(chunk)
 
     def _work_late(self, inputs: list[np.ndarray]) -> None:
@@ -119,16 +120,17 @@ class apply_weights(BlockWithSettings):
         self._reader.consume(chunk)
 
     def _take_rows(self, offered: np.ndarray, count: int) -> np.ndarray:
-        rows = offered[:count].copy()
+        rows = offered[:count].reshape(count, *self.settings.weights_shape).copy()
         self.gateway.consume(self._channels, count)
         if np.isfinite(rows).all():
             return rows
         self.warn("weights", "some weights are NaN or infinite; keeping the last good ones")
-        return with_last_good(rows, np.isfinite(rows).all(axis=1), self._beam.weights)
+        return with_last_good(rows, np.isfinite(offered[:count]).all(axis=1), self._beam.weights)
 
     def _take_message(self, message: Any) -> None:
         """A vector, alone or as the second half of a pair such as a PDU."""
         values = pmt.cdr(message) if pmt.is_pair(message) else message
-        if not (pmt.is_uniform_vector(values) or pmt.is_vector(values)) or pmt.length(values) != self._channels:
-            raise SettingError(f"weights must be a vector of {self._channels} complex numbers")
+        length = self._beam.weights.size
+        if not (pmt.is_uniform_vector(values) or pmt.is_vector(values)) or pmt.length(values) != length:
+            raise SettingError(f"weights must be a vector of {length} complex numbers")
         self.set_weights(pmt.to_python(values))

@@ -47,9 +47,10 @@ class beamformer(AdaptiveBlock):
         self._own = settings.timing == "own"
         self._reader = WindowReader(self, settings)
         self._estimator = Estimator(settings, self.warn)
-        self._beam = Beam(self, self._reader)
-        self._ports = [self._beam, *(Output(self, port) for port in range(1, len(outputs)))]
-        self._covariance_port = MarkWriter(self._ports[1], settings) if settings.covariance_output else None
+        self._beam = Beam(self, self._reader, settings)
+        self._side_ports = [Output(self, port) for port in range(settings.beams, len(outputs))]
+        self._ports = self._beam.ports + self._side_ports
+        self._covariance_port = MarkWriter(self._side_ports[0], settings) if settings.covariance_output else None
         self._weights_port = self._ports[-1] if settings.weights_output else None
         self._is_marked = False
 
@@ -57,23 +58,22 @@ class beamformer(AdaptiveBlock):
         super().reset()
         self._reader.reset()
         self._estimator.reset()
-        self._beam.waiting.clear()
+        self._beam.reset()
         self._is_marked = False
         if self._covariance_port:
             self._covariance_port.reset()
 
     def stop(self) -> bool:
-        if self._own:
-            self._beam.note_unfinished()
+        self._beam.note_unfinished()
         return super().stop()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if self._beam.waiting else 1] * ninputs
+        return [0 if self._beam.is_backed_up else 1] * ninputs
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         for port, buffer in zip(self._ports, outputs, strict=True):
             port.open(buffer)
-        if not self._beam.waiting:
+        if not self._beam.is_backed_up:
             count = self._reader.plan(inputs, max(1, self._beam.room // self._reader.snapshots))
             chunk = self._reader.take(inputs, count if self._own else min(count, self._beam.room))
             self._process(chunk)
@@ -85,7 +85,7 @@ class beamformer(AdaptiveBlock):
     def _process(self, chunk: Chunk) -> None:
         reader, beam = self._reader, self._beam
         self._estimator.read_news(chunk)
-        for port in self._ports[1:]:
+        for port in self._side_ports:
             port.pass_tags(chunk, chunk.offset - chunk.held, reader.snapshots)
         if self._own:
             beam.pass_tags(chunk, chunk.offset - chunk.held)
@@ -95,12 +95,10 @@ class beamformer(AdaptiveBlock):
                     rest = [stream[done:] for stream in streams]
                     beam.write(rest, self._weigh(offset + done, rest))
             if chunk.ends:
-                beam.write_with_current(reader.release())
+                beam.finish()
         else:
             runs = [self._weigh(offset, streams) for offset, streams in reader.whole_windows(chunk)]
             beam.write_late(chunk, reader.snapshots - chunk.held, np.concatenate(runs) if runs else np.empty(0))
-            if chunk.ends:
-                reader.release()
 
     def _weigh(self, offset: int, streams: list[np.ndarray]) -> np.ndarray:
         estimates = self._estimator.estimate(offset, streams, self.settings)
@@ -110,13 +108,13 @@ class beamformer(AdaptiveBlock):
 
     def _write_in_one_pass(self, streams: list[np.ndarray]) -> int:
         """The usual case in one native call, with the same result. Returns how many samples it did."""
-        settings, space = self.settings, self._beam.free_space(len(streams[0]))
-        if space is None or not self._estimator.is_plain(settings):
+        settings, space = self.settings, self._beam.ports[0].free_space(len(streams[0]))
+        if space is None or not self._estimator.is_plain(len(streams[0]), settings):
             return 0
         if not (result := self._adapter.beamform(streams, space)):
             return 0
         measures, rows = result
-        self._beam.reserve(len(rows) * settings.snapshots)
+        self._beam.ports[0].reserve(len(rows) * settings.snapshots)
         self._beam.weights = rows[-1]
         estimates = self._estimator.accept(measures, streams, settings)
         self._adapter.condition = estimates.condition

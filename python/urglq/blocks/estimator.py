@@ -8,7 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .. import kernels
+from ..kernels.bands import measure_bands
 from .clipping import LATELY, Clipping
+from .parallel import in_parts, parts_for, thread_count
 from .settings import BlockSettings
 from .stream_state import Span, zero_runs
 from .windows import Chunk
@@ -42,6 +44,7 @@ class Estimates:
 class Estimator:
     def __init__(self, settings: BlockSettings, warn: Callable[[str, str], None]) -> None:
         self._channels, self._snapshots, self._warn = settings.array.channels, settings.snapshots, warn
+        self._bands, self._threads = settings.bands, thread_count(settings.threads)
         self.reset()
 
     def reset(self) -> None:
@@ -61,9 +64,11 @@ class Estimator:
         if chunk.news.gaps:
             self._gaps += [(chunk.offset + a, chunk.offset + b) for a, b in zero_runs(chunk.streams, chunk.news.gaps)]
 
-    def is_plain(self, settings: BlockSettings) -> bool:
-        """Whether the next estimates are just sample covariances, which the caller may then measure itself."""
-        return not (settings.forgetting or settings.forward_backward or self._gaps or self._breaks or self._rates)
+    def is_plain(self, samples: int, settings: BlockSettings) -> bool:
+        """Whether the next estimates are just sample covariances, and a job for one thread: the caller may do it."""
+        has_news = self._gaps or self._breaks or self._rates
+        is_plain = not (has_news or settings.forgetting or settings.forward_backward or self._bands > 1)
+        return is_plain and self._parts(samples // self._snapshots) == 1
 
     def accept(self, measures: kernels.Measures, streams: list[np.ndarray], settings: BlockSettings) -> Estimates:
         """Plain estimates, all of them usable."""
@@ -74,9 +79,9 @@ class Estimator:
     @np.errstate(all="ignore")
     def estimate(self, offset: int, streams: list[np.ndarray], settings: BlockSettings) -> Estimates:
         """For whole windows that start at `offset`."""
-        measures = kernels.measure(streams, self._snapshots)
+        measures = self._measure(streams)
         matrices, means, windows = measures.covariances, measures.means, len(measures.means)
-        levels = np.einsum("wii->w", matrices.real)
+        levels = np.einsum("...ii", matrices.real).reshape(windows, -1).sum(axis=1)
         if not levels.max() < _LARGEST:
             self._warn("samples", "a window holds samples that are NaN, infinite or too large; it is left out")
             is_bad = ~(levels < _LARGEST)
@@ -96,8 +101,25 @@ class Estimator:
         result.covariances = result.covariances.astype(np.complex64)
         return result
 
+    def _parts(self, windows: int) -> int:
+        return parts_for(windows, self._snapshots * self._channels * (self._channels + 1) // 2, self._threads)
+
+    def _measure(self, streams: list[np.ndarray]) -> kernels.Measures:
+        size, windows = self._snapshots, len(streams[0]) // self._snapshots
+        if self._bands > 1:
+            return measure_bands(streams, size, self._bands, self._threads)
+        first, *others = in_parts(
+            lambda start, end: kernels.measure([stream[start * size : end * size] for stream in streams], size),
+            windows,
+            self._parts(windows),
+        )
+        if not others:
+            return first
+        covariances, means, extremes = (np.concatenate([part[item] for part in (first, *others)]) for item in range(3))
+        return kernels.Measures(covariances, means, extremes, first.examined)
+
     def _remember(self, covariance: np.ndarray, means: np.ndarray) -> None:
-        self._last, self._memory_windows = np.concatenate([covariance.ravel(), means]), 1.0
+        self._last, self._memory_windows = np.concatenate([covariance.ravel(), means.ravel()]), 1.0
 
     def _take_gaps(self, offset: int, windows: int) -> np.ndarray | None:
         """Each window's share of filled samples, or None if there are none."""
@@ -132,7 +154,9 @@ class Estimator:
         estimate = (R + filled * last) / n + (1 - 1/n) * last, where n = 1 + forgetting * n counts the windows.
         """
         assert result.means is not None
-        rows = np.concatenate([result.covariances.reshape(len(levels), -1), result.means], axis=1)
+        rows = np.concatenate(
+            [result.covariances.reshape(len(levels), -1), result.means.reshape(len(levels), -1)], axis=1
+        )
         last, count, fresh = self._last, self._memory_windows, set(result.fresh)
         for index, (row, level, share) in enumerate(
             zip(rows.view(float), levels.tolist(), filled.tolist(), strict=True)
@@ -150,8 +174,9 @@ class Estimator:
                     result.stand_ins += [index] * (share > 0.5)
                 last = row
         self._last, self._memory_windows = last, count
-        result.covariances = rows[:, : -self._channels].reshape(result.covariances.shape)
-        result.means = rows[:, -self._channels :]
+        split = result.covariances[0].size
+        result.covariances = rows[:, :split].reshape(result.covariances.shape)
+        result.means = rows[:, split:].reshape(result.means.shape)
 
     def _condition(
         self, measures: kernels.Measures, streams: list[np.ndarray], settings: BlockSettings, filled: np.ndarray | None

@@ -49,7 +49,8 @@ class MarkWriter:
     def write(self, estimates: Estimates, items: np.ndarray) -> None:
         """Writes the items too."""
         fields: dict[str, Any] = {}
-        if estimates.means is not None and _stand_out(estimates.means, estimates.covariances, self._settings.snapshots):
+        samples = self._settings.snapshots / self._settings.bands
+        if estimates.means is not None and _stand_out(estimates.means, estimates.covariances, samples):
             fields["means"] = estimates.means.ravel()
         if fields or estimates.fresh or estimates.stand_ins or estimates.condition != self._told:
             self._told = estimates.condition
@@ -62,8 +63,7 @@ class MarkWriter:
 class MarkReader:
     """For an input of covariances. Without marks, the estimates are the covariances alone."""
 
-    def __init__(self, channels: int) -> None:
-        self._channels = channels
+    def __init__(self) -> None:
         self.reset()
 
     def reset(self) -> None:
@@ -94,22 +94,24 @@ class MarkReader:
             getattr(estimates, name).extend(at for index in fields[name] if (at := offset + int(index)) in windows)
         if "means" in fields:
             if estimates.means is None:
-                estimates.means = np.zeros((len(estimates.covariances), self._channels), complex)
-            means = fields["means"].reshape(-1, self._channels)
+                estimates.means = np.zeros(estimates.covariances.shape[:-1], complex)
+            means = fields["means"].reshape(-1, *estimates.means.shape[1:])
             estimates.means[windows.start : windows.stop] = means[windows.start - offset : windows.stop - offset]
 
 
 @np.errstate(all="ignore")
-def _stand_out(means: np.ndarray, covariances: np.ndarray, snapshots: int) -> bool:
+def _stand_out(means: np.ndarray, covariances: np.ndarray, snapshots: float) -> bool:
     """Whether the solver may heed any of these means: by chance, K m^H R^-1 m is about M."""
-    channels = means.shape[1]
-    matrices = covariances.astype(complex).reshape(len(means), -1, channels, channels).mean(axis=1)
+    channels = means.shape[-1]
+    means, matrices = means.reshape(-1, channels), covariances.reshape(-1, channels, channels)
+    is_given = means.any(axis=1)  # most bands have none
+    means, matrices = means[is_given], matrices[is_given].astype(complex)
     matrices += (1e-12 * np.einsum("wii->w", matrices.real) + 1e-200)[:, None, None] * np.eye(channels)
     try:
         sizes = abs(np.einsum("wi,wi->w", means.conj(), np.linalg.solve(matrices, means[..., None])[..., 0]))
     except np.linalg.LinAlgError:
         return True
-    return not snapshots * sizes.max() < 2 * channels + 16
+    return not snapshots * sizes.max(initial=0) < 2 * channels + 16
 
 
 def _encode(fields: dict[str, Any]) -> Any:

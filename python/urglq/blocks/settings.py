@@ -14,10 +14,12 @@ import numpy as np
 
 from ..declarations import FLAG, Setting, choice, declared, describe, number, setting, whole
 from ..errors import MAX_SNAPSHOTS, SettingError
+from ..kernels.bands import check_bands
 from ..methods.registry import METHODS
 from ..methods.settings import DEFAULT_METHOD, DEFAULT_SNAPSHOTS, Settings, array_for
 from ..model.array import Array
 from .base import Block
+from .parallel import AUTOMATIC_THREADS, MAX_THREADS
 
 TIMINGS = ("own", "previous")
 SOURCES = ("stream", "message")
@@ -80,6 +82,13 @@ class BlockSettings(Settings):
         "Weights By",
         blocks=("apply_weights",),
     )
+    threads: int | None = setting(
+        None,
+        whole(1, MAX_THREADS).or_none(f"one for each core, up to {AUTOMATIC_THREADS}"),
+        "the most that share the work on many channels or bands; the output does not depend on it",
+        "Threads",
+        blocks=("covariance", "apply_weights"),
+    )
     covariance_output: bool = setting(
         False, FLAG, "adds an output with each window's covariance", "Covariance Output", tab="Outputs"
     )
@@ -92,6 +101,17 @@ class BlockSettings(Settings):
         super().__post_init__()
         if self.forward_backward and not is_own_mirror_image(self.array):
             raise SettingError(f"forward_backward needs {MIRROR_IMAGE}")
+        if self.source == "stream":
+            check_bands(self.bands, self.snapshots, self.array.channels)
+
+    @property
+    def beams(self) -> int:
+        return 1
+
+    @property
+    def weights_shape(self) -> tuple[int, ...]:
+        """Of one window's weights: [beams x] [bands x] M."""
+        return (*[self.bands] * (self.bands > 1), self.array.channels)
 
     @cached_property
     def for_solver(self) -> dict[str, Any]:

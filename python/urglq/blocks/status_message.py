@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..methods.bands import BandStatus
 from ..methods.status import Status
 from ..model.patterns import decibels
 from .estimator import Condition
@@ -17,6 +18,11 @@ def status_message(
     status: Status, settings: BlockSettings, condition: Condition, weights: np.ndarray, covariance: np.ndarray
 ) -> Any:
     sources, channels = status.sources, settings.array.channels
+    by_band = {}
+    if isinstance(status, BandStatus):
+        sinrs = [band.sinr_db if band else np.nan for band in status.bands]
+        by_band = {"band_weights": complex_vector(weights), "band_sinr_db": _real_vector(sinrs)}
+        weights, covariance = weights[np.nan_to_num(sinrs, nan=-np.inf).argmax()], covariance.mean(axis=0)
     culprits = [-1 if doubt.channel is None else int(doubt.channel) for doubt in status.doubts]
     scalars = {
         "method": settings.method,
@@ -46,7 +52,7 @@ def status_message(
         "covariance": complex_vector(covariance.T),
     }
     message = pmt.to_pmt(scalars)
-    for key, value in vectors.items():
+    for key, value in (vectors | by_band).items():
         message = pmt.dict_add(message, pmt.intern(key), value)
     return message
 

@@ -40,7 +40,7 @@ class weights(AdaptiveBlock):
         channels, bands = settings.array.channels, settings.bands
         super().__init__("urglq_weights", [vector(bands * channels**2)], [vector(bands * channels)])
         self._state = StreamState(self.gateway, 1, self._warn_of_rate, settings.sample_rate)
-        self._marks = MarkReader(channels)
+        self._marks = MarkReader()
         self._is_marked = False
 
     def reset(self) -> None:

@@ -9,7 +9,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from ..blocks.beam import TIMINGS
+from ..blocks.settings import TIMINGS
 from ..errors import SettingError, check_choice, check_snapshots
 from ..files import check_writable
 from ..methods.registry import METHODS
