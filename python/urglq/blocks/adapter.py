@@ -30,10 +30,7 @@ class Adapter:
         self._warn, self._lock = warn, threading.RLock()
         self._tagged_rate: float | None = None
         self._arguments = settings.for_solver
-        method, given = settings.method, Settings(**self._arguments)
-        self._solver = (
-            BandSolver(method, given, given.bands, given.sample_rate) if given.bands > 1 else Solver(method, given)
-        )
+        self._solver = (BandSolver if settings.bands > 1 else Solver)(settings.method, Settings(**self._arguments))
         self._weights: np.ndarray | None = None
         self._windows = 0  # weighed so far
         self._watched: deque[int] = deque()
@@ -115,7 +112,7 @@ class Adapter:
 
     @property
     def _is_native(self) -> bool:
-        return bool(getattr(self._solver, "_native", None))
+        return bool(getattr(self._solver, "is_native", getattr(self._solver, "_native", None)))
 
     def _follow_settings(self) -> None:
         self._applied = settings = self.settings
@@ -123,18 +120,13 @@ class Adapter:
         if settings.bands > 1 and not settings.sample_rate:
             arguments = arguments | {"sample_rate": self._tagged_rate}
         if arguments != self._arguments or settings.method != self._solver.method:
-            before, self._arguments = self._arguments, arguments
-            self._solver.change(settings.method, Settings(**arguments))
-            if isinstance(self._solver, BandSolver) and arguments["sample_rate"] != before["sample_rate"]:
-                self._set_tagged_rate(self._solver)
+            self._arguments = arguments
+            try:
+                self._solver.change(settings.method, Settings(**arguments))
+            except SettingError as error:
+                self._warn("rate", f"ignored an rx_rate of {self._tagged_rate} Hz, so all bands steer alike: {error}")
+                self._solver.change(settings.method, Settings(**settings.for_solver))
         self._solver.forgetting = self.condition.forgetting  # type: ignore[union-attr]
-
-    def _set_tagged_rate(self, solver: BandSolver) -> None:
-        try:
-            solver.set_sample_rate(self._tagged_rate)
-        except SettingError as error:
-            self._warn("rate", f"ignored an rx_rate of {self._tagged_rate:g} Hz, so all bands steer alike: {error}")
-            solver.set_sample_rate(None)
 
     def _solve(self, covariances: np.ndarray, means: np.ndarray | None) -> np.ndarray:
         settings = self._applied

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..declarations import Values, check_fields, choice, number, setting, whole
 from ..errors import MAX_CHANNELS, SettingError, check_channels, check_int
+from ..kernels.bands import MAX_BANDS
 from ..model.array import Array, check_array
 
 DEFAULT_METHOD = "urglq-refined"
@@ -18,7 +19,6 @@ DEFAULT_HALF_WIDTH = 8.0
 DEFAULT_ORDER = 3
 QUADRATURES = ("gauss-legendre", "sum")
 QCQP_SOLVERS = ("direct", "cvxpy")
-MAX_BANDS = 1024
 BLIND_METHODS = ("power-inversion",)  # which need no geometry
 
 
