@@ -65,11 +65,6 @@ def test_each_band_steers_at_its_own_frequency_by_the_typed_or_the_tagged_rate(s
         np.testing.assert_allclose(beamform(shape, X, 5000, **options, **rates).weights, expected, atol=1e-6)
 
 
-def test_a_rate_that_cannot_be_is_warned_of(caplog):
-    got = beamform("beamformer", X, 5000, array=urglq.Array.ula(4, 0.15, 1e9), bands=4, tags=[tag(0, "rx_rate", 5e9)])
-    assert len(got.beam) == 4996 and "ignored an rx_rate" in caplog.text
-
-
 def test_band_weights_apply_by_message():
     flowgraph, combiner = gr.top_block(), urglq.apply_weights(4, source="message", bands=1024)
     post(combiner, "weights", np.tile(np.complex64([0, 1j, 0, 0]), 1024))

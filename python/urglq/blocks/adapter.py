@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ..errors import SettingError
 from ..kernels import Measures
 from ..methods.bands import BandSolver
 from ..methods.settings import Settings
@@ -121,11 +120,7 @@ class Adapter:
             arguments = arguments | {"sample_rate": self._tagged_rate}
         if arguments != self._arguments or settings.method != self._solver.method:
             self._arguments = arguments
-            try:
-                self._solver.change(settings.method, Settings(**arguments))
-            except SettingError as error:
-                self._warn("rate", f"ignored an rx_rate of {self._tagged_rate} Hz, so all bands steer alike: {error}")
-                self._solver.change(settings.method, Settings(**settings.for_solver))
+            self._solver.change(settings.method, Settings(**arguments))
         self._solver.forgetting = self.condition.forgetting  # type: ignore[union-attr]
 
     def _solve(self, covariances: np.ndarray, means: np.ndarray | None) -> np.ndarray:
