@@ -53,3 +53,10 @@ def test_a_sample_rate_paces_it_and_leaves_the_samples_alone(monkeypatch):
     assert clock.now == pytest.approx(1003)
     with pytest.raises(urglq.SettingError, match="sample_rate"):
         paced.set_sample_rate(-1)
+
+
+def test_a_tag_stays_on_its_sample_behind_the_channels_filters():
+    simulator = urglq.array_simulator(ARRAY, [urglq.Emitter(0, 0, "input")], -200, urglq.ArrayErrors(skew=0.1))
+    source = blocks.vector_source_c(np.eye(1, 500, 126)[0], False, 1, [tag(126, "mark", 1)])
+    x, sinks = simulate(simulator, 500, 64, source)
+    assert [[t.offset for t in sink.tags()] for sink in sinks] == abs(x).argmax(axis=1)[:, None].tolist()

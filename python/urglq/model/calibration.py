@@ -62,6 +62,12 @@ class Calibration:
         """In degrees."""
         return np.degrees(np.angle(self.gains))
 
+    def impulse_responses(self) -> np.ndarray:
+        """channels x taps: the whole correction, as one FIR filter for each channel."""
+        taps = np.zeros((self.channels, self.delays.max() + 1), complex)
+        taps[np.arange(self.channels), self.delays.max() - self.delays] = 1 / self.gains
+        return taps
+
     def apply(self, samples: ArrayLike) -> np.ndarray:
         """Correct channels x count samples. Early channels wait for the latest, so the first max(delays) are zero."""
         x = np.asarray(samples)
