@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,14 @@ from .errors import SettingError
 
 _NAME = re.compile(r"c(?P<kind>[fiu])(?P<bits>8|16|32|64)(?:_(?P<order>le|be))?")
 _WIDTHS = {"f": (32, 64), "i": (8, 16, 32), "u": (8, 16, 32)}
+# The extensions that GNU Radio, UHD, SoapySDR and SigMF users give to each type.
+_EXTENSIONS = {
+    "cf32": (".cf32", ".fc32", ".cfile", ".cf32_le"),
+    "cf64": (".cf64", ".fc64", ".cf64_le"),
+    "ci16": (".ci16", ".sc16", ".cs16", ".ci16_le"),
+    "ci8": (".ci8", ".sc8", ".cs8"),
+    "cu8": (".cu8",),
+}
 
 
 @dataclass(frozen=True)
@@ -62,3 +71,8 @@ class SampleType:
             scaled = np.nan_to_num(values).astype(np.float64) * self.full_scale + offset
             values = np.clip(np.rint(scaled), limits.min, limits.max)
         return values.astype(self.component).tobytes()
+
+
+def type_by_extension(path: Path) -> SampleType | None:
+    """The type that a raw file's name gives, if any."""
+    return next((SampleType.named(name) for name, known in _EXTENSIONS.items() if path.suffix.lower() in known), None)

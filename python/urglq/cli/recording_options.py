@@ -10,7 +10,7 @@ from ..errors import SettingError
 from ..model.array import Array
 from ..recordings.reader import FORMATS, open_recording
 from ..recordings.recording import Recording
-from ..recordings.request import RADIXES, REAL_LAYOUTS
+from ..recordings.request import RADIXES, REAL_ORDERS
 from .options import geometry
 from .output import progress_bar
 
@@ -22,7 +22,7 @@ _OPTIONS: dict[str, dict[str, object]] = {
     "frequency": {"type": float, "metavar": "HZ", "help": "the centre frequency; overrides the file's"},
     "variable": {"metavar": "NAME", "help": "the arrays or columns to read: x, 'x[1,:,:]', 'x(2,:,:)', a,b,c or 'ch*'"},
     "channel_axis": {"type": int, "choices": (0, 1), "help": "of a matrix that could be read either way"},
-    "real": {"choices": REAL_LAYOUTS, "help": "real values are I0 Q0 I1 Q1, or I0 I1 Q0 Q1, or channels with no Q"},
+    "real": {"choices": REAL_ORDERS, "help": "real values are I0 Q0 I1 Q1, or I0 I1 Q0 Q1, or channels with no Q"},
     "radix": {"choices": RADIXES, "help": "of an ILA export that does not give it"},
     "format": {"choices": FORMATS, "help": "default: found from the contents and the name"},
 }

@@ -12,10 +12,10 @@ from typing import Any
 from ..errors import MAX_CHANNELS, DataError, SettingError, check_channels, check_choice, check_float, check_int
 from ..files import PathLike
 from ..sample_types import SampleType
-from . import delimited, gnuradio_meta, ila, mat5, mat73, npy, raw, sigmf, wav
+from .channels.streams import as_complex
+from .formats import delimited, gnuradio_meta, hdf5, ila, mat5, npy, raw, sigmf, wav
 from .recording import Recording, side_by_side
-from .request import RADIXES, REAL_LAYOUTS, Request, natural_order, sibling, suffix_of
-from .rows import as_complex
+from .request import RADIXES, REAL_ORDERS, Request, natural_order, sibling, suffix_of
 from .sigmf_metadata import COLLECTION, DATA, META
 
 # Asked in this order. A new format is a file with recognises(path, head) and read(request), and a line here.
@@ -24,7 +24,7 @@ FORMATS: dict[str, ModuleType] = {
     "gnuradio": gnuradio_meta,
     "numpy": npy,
     "mat5": mat5,
-    "mat73": mat73,
+    "mat73": hdf5,
     "wav": wav,
     "ila": ila,
     "csv": delimited,
@@ -73,7 +73,7 @@ def open_recording(
         None if sample_type is None else SampleType.named(sample_type),
         None if variable is None else str(variable),
         None if channel_axis is None else check_int("channel_axis", channel_axis, 0, 1),
-        None if real is None else check_choice("real", real, REAL_LAYOUTS),
+        None if real is None else check_choice("real", real, REAL_ORDERS),
         None if radix is None else check_choice("radix", radix, RADIXES),
         progress,
     )
@@ -115,7 +115,7 @@ def _read_all(request: Request, paths: list[Path], reader: ModuleType | None) ->
             _read_one(replace(request, path=each, channels=share, is_one_of_several=True), reader) for each in paths
         ]
         recording = side_by_side(request, parts)
-    recording.rows = as_complex(request, recording.rows)
+    recording.streams = as_complex(request, recording.streams)
     if recording.channels > MAX_CHANNELS:
         raise DataError(f"{request.path}: it has {recording.channels} channels, and {MAX_CHANNELS} is the most")
     if request.channels not in (None, recording.channels):

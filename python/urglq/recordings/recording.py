@@ -12,9 +12,9 @@ import numpy as np
 
 from ..errors import DataError, check_int
 from ..model.array import Array
+from .channels.streams import Streams, stacked
 from .request import Request
-from .rows import Rows, stacked
-from .spatial import Geometry
+from .sigmf_geometry import Geometry
 from .truth import Truth
 
 CHUNK_VALUES = 1 << 17  # over all channels: a chunk stays in the processor's cache
@@ -36,7 +36,7 @@ class Recording:
     """Samples that stay in their file until they are asked for. Close it, or use it in a `with` statement."""
 
     format: str
-    rows: Rows
+    streams: Streams
     sample_type: str
     segments: Sequence[Segment] = (Segment(),)
     full_scale: float | None = None  # the largest I or Q that the file's integers can hold
@@ -50,12 +50,12 @@ class Recording:
 
     @property
     def channels(self) -> int:
-        return self.rows.count
+        return self.streams.count
 
     @property
     def length(self) -> int:
         """Samples per channel."""
-        return self.rows.length
+        return self.streams.length
 
     @property
     def sample_rate(self) -> float | None:
@@ -73,7 +73,7 @@ class Recording:
         with np.errstate(over="ignore", invalid="ignore"):
             for done in range(0, count, self.chunk_size):
                 size = min(self.chunk_size, count - done)
-                samples[:, done : done + size] = self.rows.read(start + done, size)
+                samples[:, done : done + size] = self.streams.read(start + done, size)
         return samples
 
     @property
@@ -113,7 +113,7 @@ def side_by_side(request: Request, parts: Sequence[Recording]) -> Recording:
         request.warn("its channels differ in their start times or gaps, so they may not be aligned")
     return replace(
         first,
-        rows=stacked(request, [part.rows for part in parts]),
+        streams=stacked(request, [part.streams for part in parts]),
         full_scale=first.full_scale if len({part.full_scale for part in parts}) == 1 else None,
         zero_fills=sorted(set.intersection(*(set(part.zero_fills) for part in parts))),
         geometry=Geometry.joined([part.geometry for part in parts]),

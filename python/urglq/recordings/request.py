@@ -13,9 +13,9 @@ from typing import Any
 
 from ..errors import DataError, SettingError, UrglqWarning
 from ..sample_types import SampleType
-from .storage import Region
+from .storage.regions import Region
 
-REAL_LAYOUTS = ("pairs", "halves", "hilbert")
+REAL_ORDERS = ("pairs", "halves", "hilbert")
 RADIXES = ("hex", "signed", "unsigned", "binary", "octal")
 NAMES_SHOWN = 6
 

@@ -12,8 +12,8 @@ from typing import Any
 
 from ..errors import DataError
 from ..files import PathLike
-from .storage import Region
-from .text import decoded
+from .storage.regions import Region
+from .storage.text import decoded
 
 META, DATA, COLLECTION, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf"
 EXTENSIONS = {"spatial": "1.1.0", "urglq": "1.0.0"}

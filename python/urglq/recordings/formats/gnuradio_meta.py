@@ -11,12 +11,12 @@ from fractions import Fraction
 from pathlib import Path
 from typing import IO, Any
 
-from ..errors import MAX_CHANNELS, DataError
-from ..sample_types import SampleType
+from ...errors import MAX_CHANNELS, DataError
+from ...sample_types import SampleType
+from ..recording import Recording, Segment
+from ..request import Request, sibling, suffix_of
+from ..storage.regions import BLOCK_BYTES, Region
 from .raw import from_bytes
-from .recording import Recording, Segment
-from .request import Request, sibling, suffix_of
-from .storage import BLOCK_BYTES, Region
 
 HEADER_BYTES = 149
 SAMPLE_TYPES = {0: "ci8", 1: "ci16", 2: "ci32", 5: "cf32", 6: "cf64"}
@@ -140,6 +140,6 @@ def _value(stream: IO[bytes]) -> Any:
     raise DataError(f"a header holds a value of the unknown type {kind}")
 
 
-def _take(stream: IO[bytes], layout: str) -> Any:
-    values = struct.unpack(layout, stream.read(struct.calcsize(layout)))
+def _take(stream: IO[bytes], fields: str) -> Any:
+    values = struct.unpack(fields, stream.read(struct.calcsize(fields)))
     return values[0] if len(values) == 1 else values

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import MAX_CHANNELS, DataError, SettingError
-from ..sample_types import SampleType
-from . import truth
+from ...errors import MAX_CHANNELS, DataError, SettingError
+from ...sample_types import SampleType
+from .. import truth
+from ..channels.streams import Streams
+from ..recording import Recording, Segment
+from ..request import Request, some_of
+from ..sigmf_geometry import read_geometry
+from ..sigmf_metadata import CAPTURE_RATE, EXTENSIONS, ZERO_FILL, load_json, number, parse_time
+from ..storage.regions import Region
 from .raw import from_bytes
-from .recording import Recording, Segment
-from .request import Request, some_of
-from .rows import Rows
-from .sigmf_metadata import CAPTURE_RATE, EXTENSIONS, ZERO_FILL, load_json, number, parse_time
-from .spatial import read_geometry
-from .storage import Region
 
 MAX_HASHED_BYTES = 1 << 26  # a larger file would take noticeably long to open
 
@@ -56,7 +56,7 @@ def read_dataset(
         request.warn_truncated(recording.length, f"its metadata describes sample {described}")
 
     recording.segments = _segments(request, fields, captures, starts)
-    recording.rows = _phase_aligned(recording.rows, captures, starts)
+    recording.streams = _phase_aligned(recording.streams, captures, starts)
     recording.zero_fills = [(at, size) for at, size, note in notes if note.get("core:label") == ZERO_FILL and at >= 0]
     recording.geometry = _optional(request, "geometry", lambda: read_geometry(metadata, count, elements, first))
     if truth.KEY in fields:
@@ -119,7 +119,7 @@ def _segments(request: Request, fields: dict[str, Any], captures: list[Any], sta
     return segments if starts[0] == 0 else [replace(segments[0], start=0, time=None), *segments]
 
 
-def _phase_aligned(rows: Rows, captures: list[dict[str, Any]], starts: list[int]) -> Rows:
+def _phase_aligned(rows: Streams, captures: list[dict[str, Any]], starts: list[int]) -> Streams:
     """Take out spatial:phase_offset, which is how a collection records its calibration."""
     offsets = [number(capture, "spatial:phase_offset", None, -1e6, 1e6) or 0.0 for capture in captures]
     if not (any(offsets) and rows.is_complex):

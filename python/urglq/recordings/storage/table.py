@@ -9,9 +9,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from ..errors import DataError
-from .request import Request
-from .storage import Region
+from ...errors import DataError
+from ..request import Request
+from .regions import Region
 from .text import lines
 
 DELIMITERS = (";", "\t", "|", ",", " ")  # the comma comes late, since it can also be the decimal mark

@@ -5,8 +5,8 @@ from __future__ import annotations
 import zipfile
 from functools import partial
 
-from .request import Request
-from .storage import BLOCK_BYTES, Region
+from ..request import Request
+from .regions import BLOCK_BYTES, Region
 
 _LOCAL_HEADER = "<26xHH"  # ends with the lengths of the name and the extras that follow it
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import DataError
+from ...errors import DataError
 
 _PLAIN = str.maketrans({"\u2212": "-", **dict.fromkeys(" \u00a0\u202f'\u2019=\"*")})
 _IMAGINARY_UNIT = re.compile(r"(?i)[ij](?=\)?$)")

@@ -12,7 +12,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..errors import DataError
+from ...errors import DataError
 
 BLOCK_BYTES = 1 << 20
 
@@ -50,11 +50,11 @@ class Region:
                 rest, place, length = rest[count:], place + count, length - count
         return data
 
-    def unpack(self, layout: str, offset: int) -> tuple[Any, ...]:
-        size = struct.calcsize(layout)
+    def unpack(self, fields: str, offset: int) -> tuple[Any, ...]:
+        size = struct.calcsize(fields)
         if offset + size > self.size:
             raise DataError("it ends inside a header")
-        return struct.unpack(layout, self.read(offset, size))
+        return struct.unpack(fields, self.read(offset, size))
 
     def blocks(self) -> Iterable[bytearray]:
         return (self.read(offset, BLOCK_BYTES) for offset in range(0, self.size, BLOCK_BYTES))

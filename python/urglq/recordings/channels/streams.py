@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..sample_types import SampleType
-from .request import Request
-from .storage import Region
+from ...sample_types import SampleType
+from ..request import Request
+from ..storage.regions import Region
 
 HILBERT_REACH = 128  # samples each way, which keeps the image 60 dB down from 1% to 49% of the sample rate
 
 
 @dataclass(frozen=True)
-class Rows:
+class Streams:
     """`read(start, count)` gives rows x count values, and is asked only for samples that exist."""
 
     count: int
@@ -25,7 +25,9 @@ class Rows:
     read: Callable[[int, int], np.ndarray]
 
 
-def interleaved(request: Request, data: Region, sample_type: SampleType, count: int, is_complex: bool = True) -> Rows:
+def interleaved(
+    request: Request, data: Region, sample_type: SampleType, count: int, is_complex: bool = True
+) -> Streams:
     """One sample of every row, then the next of every row."""
     step = count * (sample_type.size if is_complex else sample_type.component.itemsize)
 
@@ -35,7 +37,7 @@ def interleaved(request: Request, data: Region, sample_type: SampleType, count: 
         values = sample_type.decode(stored)
         return (values if is_complex else values.view(np.float32))[: length * count].reshape(length, count).T
 
-    return Rows(count, whole_steps(request, data, step), is_complex, read)
+    return Streams(count, whole_steps(request, data, step), is_complex, read)
 
 
 def whole_steps(request: Request, data: Region, step: int) -> int:
@@ -45,7 +47,7 @@ def whole_steps(request: Request, data: Region, step: int) -> int:
     return length
 
 
-def stacked(request: Request, parts: Sequence[Rows]) -> Rows:
+def stacked(request: Request, parts: Sequence[Streams]) -> Streams:
     """The rows of all the parts."""
     if len(parts) == 1:
         return parts[0]
@@ -58,10 +60,10 @@ def stacked(request: Request, parts: Sequence[Rows]) -> Rows:
     def read(start: int, count: int) -> np.ndarray:
         return np.concatenate([part.read(start, count) for part in parts])
 
-    return Rows(sum(part.count for part in parts), min(lengths), parts[0].is_complex, read)
+    return Streams(sum(part.count for part in parts), min(lengths), parts[0].is_complex, read)
 
 
-def chained(parts: Sequence[Rows]) -> Rows:
+def chained(parts: Sequence[Streams]) -> Streams:
     """One part after the other in time."""
     starts = [0, *itertools.accumulate(part.length for part in parts)]
 
@@ -69,10 +71,10 @@ def chained(parts: Sequence[Rows]) -> Rows:
         spans = [(max(start, a) - a, min(start + count, b) - a) for a, b in itertools.pairwise(starts)]
         return np.hstack([part.read(a, b - a) for part, (a, b) in zip(parts, spans, strict=True) if a < b])
 
-    return Rows(parts[0].count, starts[-1], parts[0].is_complex, read)
+    return Streams(parts[0].count, starts[-1], parts[0].is_complex, read)
 
 
-def as_complex(request: Request, rows: Rows) -> Rows:
+def as_complex(request: Request, rows: Streams) -> Streams:
     """Make channels of real rows, in the way that the user names."""
     if rows.is_complex:
         return rows
@@ -89,7 +91,7 @@ def as_complex(request: Request, rows: Rows) -> Rows:
     return paired(request, rows, request.real or "pairs")
 
 
-def paired(request: Request, rows: Rows, order: str) -> Rows:
+def paired(request: Request, rows: Streams, order: str) -> Streams:
     half, odd = divmod(rows.count, 2)
     if odd:
         raise request.ambiguous(
@@ -100,7 +102,7 @@ def paired(request: Request, rows: Rows, order: str) -> Rows:
         values = rows.read(start, count)
         return complex_from(*((values[0::2], values[1::2]) if order == "pairs" else (values[:half], values[half:])))
 
-    return Rows(half, rows.length, True, read)
+    return Streams(half, rows.length, True, read)
 
 
 def complex_from(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
@@ -109,7 +111,7 @@ def complex_from(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
     return result
 
 
-def _analytic(rows: Rows) -> Rows:
+def _analytic(rows: Streams) -> Streams:
     lags = np.arange(-HILBERT_REACH, HILBERT_REACH + 1)
     taps = 2 * (lags % 2) / (np.pi * np.where(lags, lags, 1)) * np.kaiser(len(lags), 7)
 
@@ -120,4 +122,4 @@ def _analytic(rows: Rows) -> Rows:
         quadrature = np.array([np.convolve(row, taps, "valid") for row in values])
         return complex_from(values[:, HILBERT_REACH:-HILBERT_REACH], quadrature)
 
-    return Rows(rows.count, rows.length, True, read)
+    return Streams(rows.count, rows.length, True, read)

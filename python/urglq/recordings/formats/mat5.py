@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import DataError
-from .recording import Recording
-from .request import Request
-from .rows import complex_from
-from .storage import BLOCK_BYTES, Region, StoredArray
-from .variables import Variable, from_variables
+from ...errors import DataError
+from ..channels.streams import complex_from
+from ..channels.variables import Variable, from_variables
+from ..recording import Recording
+from ..request import Request
+from ..storage.regions import BLOCK_BYTES, Region, StoredArray
 
 HEADER_BYTES = 128
 MATRIX, COMPRESSED = 14, 15  # element types

@@ -10,17 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import MAX_CHANNELS, DataError
-from . import table
-from .columns import channel_order, chosen_columns, is_bookkeeping, labels_channels, named_pairs
-from .numerals import decimal_mark, is_complex, parse_numbers
-from .recording import Recording
-from .request import Request, some_of, suffix_of
-from .rows import paired
-from .storage import StoredArray
-from .table import Row
-from .text import decoded_head
-from .variables import Variable, as_rows
+from ...errors import MAX_CHANNELS, DataError
+from ..channels.names import channel_order, chosen_columns, is_bookkeeping, labels_channels, named_pairs
+from ..channels.streams import paired
+from ..channels.variables import Variable, as_rows
+from ..recording import Recording
+from ..request import Request, some_of, suffix_of
+from ..storage import table
+from ..storage.numerals import decimal_mark, is_complex, parse_numbers
+from ..storage.regions import StoredArray
+from ..storage.table import Row
+from ..storage.text import decoded_head
 
 WIDEST = 2 * MAX_CHANNELS + 8  # with room for time and flags; any wider, and a line is a channel
 

@@ -6,7 +6,7 @@ import fnmatch
 import re
 from collections.abc import Sequence
 
-from .request import Request, natural_order, some_of
+from ..request import Request, natural_order, some_of
 
 _ROLES = {
     **dict.fromkeys(("i", "re", "real", "inphase", "idata", "datai"), 0),

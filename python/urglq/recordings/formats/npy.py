@@ -11,12 +11,12 @@ from typing import IO
 
 import numpy as np
 
-from ..errors import DataError
-from .recording import Recording
-from .request import Request, suffix_of
-from .storage import Region, StoredArray
-from .variables import Variable, from_variables
-from .zipped import zip_member
+from ...errors import DataError
+from ..channels.variables import Variable, from_variables
+from ..recording import Recording
+from ..request import Request, suffix_of
+from ..storage.regions import Region, StoredArray
+from ..storage.zipped import zip_member
 
 MAGIC = b"\x93NUMPY"
 MAX_HEADER = 1 << 16

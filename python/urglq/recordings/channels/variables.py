@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import MAX_CHANNELS, DataError, SettingError
-from .recording import Recording, Segment
-from .request import Request, natural_order, some_of
-from .rows import Rows, chained, complex_from, paired, stacked
+from ...errors import MAX_CHANNELS, DataError, SettingError
+from ..recording import Recording, Segment
+from ..request import Request, natural_order, some_of
+from .streams import Streams, chained, complex_from, paired, stacked
 
 RATE_NAMES = ("sample_rate", "samp_rate", "samplerate", "sampling_rate", "fs")
 FREQUENCY_NAMES = ("frequency", "center_freq", "center_frequency", "centre_frequency", "fc")
@@ -73,7 +73,7 @@ def from_variables(request: Request, name: str, variables: dict[str, Variable]) 
     )
 
 
-def as_rows(request: Request, name: str, variable: Variable, index: list[range]) -> Rows:
+def as_rows(request: Request, name: str, variable: Variable, index: list[range]) -> Streams:
     """The part of an array that `index` picks, with time along its rows."""
     axes = [axis for axis, places in enumerate(index) if len(places) > 1] or [0]
     sizes = [len(index[axis]) for axis in axes]
@@ -103,7 +103,7 @@ def as_rows(request: Request, name: str, variable: Variable, index: list[range])
         raise DataError(f"it is truncated: no time step of its {_by(sizes)} array has all its channels")
     if length < claimed:
         request.warn_truncated(length, f"its header promises {claimed}")
-    return Rows(math.prod(sizes) // claimed, length, variable.is_complex, read)
+    return Streams(math.prod(sizes) // claimed, length, variable.is_complex, read)
 
 
 def _matching(request: Request, arrays: dict[str, Variable], pattern: str) -> list[str]:
@@ -175,7 +175,7 @@ def _channel_axis(request: Request, name: str, sizes: list[int], is_complex: boo
     )
 
 
-def _in_sequence(frames: list[Rows], pattern: str) -> Rows:
+def _in_sequence(frames: list[Streams], pattern: str) -> Streams:
     if len({replace(rows, length=0, read=frames[0].read) for rows in frames}) > 1:
         raise DataError(f"the arrays that match {pattern} differ in their channels, so they cannot be joined")
     return frames[0] if len(frames) == 1 else chained(frames)

@@ -11,15 +11,15 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from ..errors import MAX_CHANNELS, DataError
+from ...errors import MAX_CHANNELS, DataError
+from ..recording import Recording, side_by_side
+from ..request import Request, natural_order, sibling, some_of, suffix_of
+from ..sigmf_geometry import ELEMENTS
+from ..sigmf_metadata import ARCHIVE, COLLECTION, DATA, META, load_json, pair_of
+from ..storage.regions import BLOCK_BYTES, Region
+from ..storage.zipped import zip_member
 from . import raw
-from .recording import Recording, side_by_side
-from .request import Request, natural_order, sibling, some_of, suffix_of
 from .sigmf_dataset import check_hash, read_dataset
-from .sigmf_metadata import ARCHIVE, COLLECTION, DATA, META, load_json, pair_of
-from .spatial import ELEMENTS
-from .storage import BLOCK_BYTES, Region
-from .zipped import zip_member
 
 Finder = Callable[[str], Region]  # from the name of a file in the same folder or archive
 

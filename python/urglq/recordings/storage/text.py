@@ -5,9 +5,9 @@ from __future__ import annotations
 import codecs
 from collections.abc import Iterator
 
-from ..errors import DataError
-from ..text import text_encoding
-from .storage import Region
+from ...errors import DataError
+from ...text import text_encoding
+from .regions import Region
 
 MAX_LINE = 1 << 26  # characters; one line can hold a whole channel
 

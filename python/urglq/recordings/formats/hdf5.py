@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataError
-from .recording import Recording
-from .request import Request
-from .variables import Variable, from_variables
+from ...errors import DataError
+from ..channels.variables import Variable, from_variables
+from ..recording import Recording
+from ..request import Request
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 MATLAB_HEADER_BYTES = 512

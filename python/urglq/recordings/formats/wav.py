@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import MAX_CHANNELS, DataError
-from ..sample_types import SampleType
+from ...errors import MAX_CHANNELS, DataError
+from ...sample_types import SampleType
+from ..channels.streams import Streams, paired, whole_steps
+from ..recording import Recording, Segment
+from ..request import Request
+from ..storage.regions import Region
 from .raw import from_bytes
-from .recording import Recording, Segment
-from .request import Request
-from .rows import Rows, paired, whole_steps
-from .storage import Region
 
 PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
 SAMPLE_TYPES = {(PCM, 1): "cu8", (PCM, 2): "ci16", (PCM, 4): "ci32", (FLOAT, 4): "cf32", (FLOAT, 8): "cf64"}
@@ -53,7 +53,7 @@ def read(request: Request) -> Recording:
     recording.segments = [Segment(0, frequency or None, float(rate) or None)]
     if request.real is None and not (count == 1 and request.is_one_of_several):
         return replace(
-            recording, rows=paired(request, recording.rows, "pairs"), sample_type=f"c{recording.sample_type[1:]}"
+            recording, streams=paired(request, recording.streams, "pairs"), sample_type=f"c{recording.sample_type[1:]}"
         )
     return recording
 
@@ -74,10 +74,10 @@ def _chunks(whole: Region, order: str) -> tuple[dict[bytes, Region], int]:
     raise DataError("it has no format chunk followed by a data chunk")
 
 
-def _three_bytes(request: Request, data: Region, count: int, order: str) -> Rows:
+def _three_bytes(request: Request, data: Region, count: int, order: str) -> Streams:
     def read(start: int, length: int) -> np.ndarray:
         stored = np.frombuffer(data.read(3 * count * start, 3 * count * length), np.uint8).reshape(-1, 3)
         widened = np.pad(stored, ((0, 0), (1, 0) if order == "<" else (0, 1)))
         return (widened.view(f"{order}i4") / 2**31).reshape(length, count).T
 
-    return Rows(count, whole_steps(request, data, 3 * count), False, read)
+    return Streams(count, whole_steps(request, data, 3 * count), False, read)

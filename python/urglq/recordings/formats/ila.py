@@ -10,15 +10,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import DataError
-from . import table
-from .columns import chosen_columns, named_pairs
-from .recording import Recording
-from .request import Request
-from .rows import Rows, paired
-from .storage import StoredArray
-from .table import Row
-from .text import decoded_head
+from ...errors import DataError
+from ..channels.names import chosen_columns, named_pairs
+from ..channels.streams import Streams, paired
+from ..recording import Recording
+from ..request import Request
+from ..storage import table
+from ..storage.regions import StoredArray
+from ..storage.table import Row
+from ..storage.text import decoded_head
 
 BASES = {"hex": 16, "signed": 10, "unsigned": 10, "binary": 2, "octal": 8}
 WIDEST_SAMPLE = 24  # bits; a wider probe may hold several samples
@@ -93,7 +93,7 @@ def read(request: Request) -> Recording:
     count = len(chosen) * share
     length = spooled.size // (4 * count)
     stored = StoredArray(spooled, np.float32, (length, count))
-    found = Rows(count, length, False, lambda start, size: stored.read([range(start, start + size), range(count)]).T)
+    found = Streams(count, length, False, lambda start, size: stored.read([range(start, start + size), range(count)]).T)
     found = paired(request, found, "pairs") if is_named else found
     return Recording("ILA CSV", found, f"{max(widths)}-bit integers", full_scale=2.0 ** (max(widths) - 1) - 1)
 

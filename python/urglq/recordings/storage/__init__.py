@@ -1,0 +1,1 @@
+"""Bytes, arrays and text that stay on disk until they are asked for."""
