@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
+import pmt
 from gnuradio import blocks, gr, urglq
 from gnuradio.urglq import kernels
 from gnuradio.urglq.blocks.base import BUFFER_ITEMS
@@ -17,11 +19,34 @@ from measure import Row, scene, side_by_side, summary
 METHODS = ("urglq", "urglq-refined")
 SECONDS = 0.8
 RADIO_RATE = 10.0  # MS/s
+PACKET_SAMPLES = 91  # per channel, in 1464 bytes of 4 x ci16
 
 
 @cache
 def samples(channels: int) -> np.ndarray:
     return scene(channels)[0].generate(1 << 16)
+
+
+def channel_errors(channels: int) -> tuple[np.ndarray, np.ndarray]:
+    return np.exp(1j * np.arange(channels)), np.arange(channels) % 3
+
+
+def plain(channels: int) -> tuple[np.ndarray, list[Any]]:
+    return samples(channels), []
+
+
+def skewed(channels: int) -> tuple[np.ndarray, list[Any]]:
+    rows = zip(samples(channels), *channel_errors(channels), strict=True)
+    return np.array([gain * np.roll(row, delay) for row, gain, delay in rows]), []
+
+
+def lossy(channels: int) -> tuple[np.ndarray, list[Any]]:
+    """As the Packet Source delivers it when one packet in a hundred is lost."""
+    rows, tags = samples(channels).copy(), []
+    for start in range(1000, rows.shape[1] - PACKET_SAMPLES, 100 * PACKET_SAMPLES):
+        rows[:, start : start + PACKET_SAMPLES] = 0
+        tags.append(gr.python_to_tag([start, pmt.intern("urglq_gap"), pmt.from_long(PACKET_SAMPLES), pmt.PMT_F]))
+    return rows, tags
 
 
 class NumpySmi(gr.sync_block):
@@ -43,17 +68,29 @@ class NumpySmi(gr.sync_block):
 
 # A builder adds its blocks to a flowgraph, and returns those that take the channels and the one that gives the beam.
 Builder = Callable[[gr.top_block, int], tuple[list[Any], Any]]
+Feed = Callable[[int], tuple[np.ndarray, list[Any]]]  # channels -> samples and tags
 
 
 def beamformer(flowgraph: gr.top_block, channels: int, **settings: Any) -> tuple[list[Any], Any]:
-    block = urglq.beamformer(**scene(channels)[1] | settings)
+    block = urglq.beamformer(**scene(channels)[1] | {"interferers": None} | settings)
     return [block], block
 
 
 def chain(flowgraph: gr.top_block, channels: int, **settings: Any) -> tuple[list[Any], Any]:
     covariance, combiner = urglq.covariance(channels, 4096), urglq.apply_weights(channels, 4096)
-    flowgraph.connect(covariance, urglq.weights(**scene(channels)[1] | settings), (combiner, channels))
+    flowgraph.connect(covariance, urglq.weights(**scene(channels)[1] | {"interferers": None} | settings), (combiner, channels))
     return [covariance, combiner], combiner
+
+
+def calibrated(flowgraph: gr.top_block, channels: int) -> tuple[list[Any], Any]:
+    """Calibrate, with gains and whole delays, and then the Beamformer. The sources are skewed to match."""
+    with tempfile.TemporaryDirectory() as folder:
+        urglq.Calibration(*channel_errors(channels)).save(f"{folder}/calibration.json")
+        corrector = urglq.calibrate(scene(channels)[1]["array"], f"{folder}/calibration.json")
+    _, block = beamformer(flowgraph, channels)
+    for channel in range(channels):
+        flowgraph.connect((corrector, channel), (block, channel))
+    return [corrector], block
 
 
 def fixed(flowgraph: gr.top_block, channels: int) -> tuple[list[Any], Any]:
@@ -66,11 +103,12 @@ def numpy_smi(flowgraph: gr.top_block, channels: int) -> tuple[list[Any], Any]:
     return [block], block
 
 
-def start(builder: Builder, channels: int, enlarged: bool = False) -> tuple[gr.top_block, Any]:
+def start(builder: Builder, channels: int, enlarged: bool = False, feed: Feed = plain) -> tuple[gr.top_block, Any]:
     """Stock vector sources repeat the scene into the builder's blocks. Returns the flowgraph and its sink."""
     flowgraph, sink = gr.top_block(), blocks.null_sink(gr.sizeof_gr_complex)
     takers, giver = flowgraph.kept = builder(flowgraph, channels)
-    sources = [blocks.vector_source_c(row.tolist(), True) for row in samples(channels)]
+    rows, tags = feed(channels)
+    sources = [blocks.vector_source_c(row.tolist(), True, 1, tags) for row in rows]
     for channel, source in enumerate(sources):
         for taker in takers:
             flowgraph.connect(source, (taker, channel))
@@ -82,11 +120,11 @@ def start(builder: Builder, channels: int, enlarged: bool = False) -> tuple[gr.t
     return flowgraph, sink
 
 
-def rate(builder: Builder, channels: int, enlarged: bool = False, backend: str = "native") -> float:
+def rate(builder: Builder, channels: int, enlarged: bool = False, backend: str = "native", feed: Feed = plain) -> float:
     """MS/s per channel, counted from one delivery at the sink to another."""
     os.environ["URGLQ_BACKEND"] = backend
     kernels.native.cache_clear()
-    flowgraph, sink = start(builder, channels, enlarged)
+    flowgraph, sink = start(builder, channels, enlarged, feed)
     marks = []
     for pause in (0.1, SECONDS):
         time.sleep(pause)
@@ -102,21 +140,39 @@ def rate(builder: Builder, channels: int, enlarged: bool = False, backend: str =
 
 
 def throughput(rounds: int) -> Iterator[Row]:
-    for channels, goal in ((4, 1.5), (10, 1.0)):
-        trials = {
-            "Multiply by Matrix": partial(rate, fixed, channels),
-            "the same, enlarged buffers": partial(rate, fixed, channels, enlarged=True),
-            "NumPy SMI block": partial(rate, numpy_smi, channels),
-        }
-        for method in METHODS:
-            trials[method] = partial(rate, partial(beamformer, method=method), channels)
-            trials[f"{method} chain"] = partial(rate, partial(chain, method=method), channels)
+    """The default method, told the look direction only, beside fixed weights with buffers as large as ours."""
+    stock = "Multiply by Matrix, equal buffers"
+    for channels, goal in ((4, 1.0), (10, 0.9), (32, 0.7)):
+        trials = {stock: partial(rate, fixed, channels, enlarged=True), "default": partial(rate, beamformer, channels)}
+        goals: dict[str, tuple[str, float | None]] = {"default": (stock, goal)}
+        for name, (sizes, trial, rival, least) in variations(channels, stock).items():
+            if channels in sizes:
+                trials[name], goals[name] = trial, (rival, least)
+        if channels == 4:
+            trials["Multiply by Matrix, default buffers"] = partial(rate, fixed, channels)
+            trials["NumPy SMI block"] = partial(rate, numpy_smi, channels)
         rates = side_by_side(trials, "MS/s", rounds)
-        for method in METHODS:
-            name = f"M={channels}, K=4096, {method}"
-            for rival, least in zip(trials, (goal, None, 10), strict=False):
-                yield Row(f"Beamformer, {name}", rates[method], rival, rates[rival], least)
-            yield Row(f"chain, {name}", rates[f"{method} chain"], "Beamformer", rates[method], 0.6)
+        for name, (rival, least) in goals.items():
+            yield Row(f"Beamformer, M={channels}, {name}", rates[name], rival, rates[rival], least)
+        if channels == 4:
+            yield Row("Beamformer, M=4, default", rates["default"], "NumPy SMI block", rates["NumPy SMI block"], 10)
+
+
+def variations(channels: int, stock: str) -> dict[str, tuple[tuple[int, ...], Callable[[], float], str, float | None]]:
+    """For each: the array sizes that it is run at, the trial, what it stands beside, and the goal."""
+
+    def former(**settings: Any) -> Callable[[], float]:
+        return partial(rate, partial(beamformer, **settings), channels)
+
+    return {
+        "urglq": ((4, 10), former(method="urglq", interferers=scene(channels)[1]["interferers"]), stock, None),
+        "forgetting=0.9": ((10,), former(forgetting=0.9), stock, 0.8),
+        "threads=1": ((32,), former(threads=1), "default", None),
+        "1% lost": ((4,), partial(rate, beamformer, channels, feed=lossy), "default", None),
+        "behind Calibrate": ((4,), partial(rate, calibrated, channels, feed=skewed), "default", 0.85),
+        "64 bands, K=65536": ((4,), former(bands=64, snapshots=65536), "Multiply by Matrix, default buffers", 0.5),
+        "as three blocks": ((4, 10), partial(rate, chain, channels), "default", 0.6),
+    }
 
 
 def numpy_backend(rounds: int) -> Iterator[Row]:
