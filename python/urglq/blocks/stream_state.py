@@ -84,7 +84,7 @@ class StreamState:
 
     def read(self, count: int, stop_at_end: bool = False) -> News:
         """Take in the next `count` samples' tags, or only up to an END tag. The block must consume `length` of them."""
-        by_channel = [read_tags(self._gateway, port, count) for port in self._ports]
+        by_channel = read_tags(self._gateway, self._ports, count)
         if not (any(by_channel) or self._gap_left):
             self._position += count
             return News(count, by_channel)
@@ -205,11 +205,10 @@ def zero_runs(streams: Sequence[np.ndarray], gaps: Sequence[Span]) -> list[Span]
 
     A filter shortens a gap and a decimator leaves its tag too long, so ask here before leaving samples out.
     """
-    runs = []
+    if not gaps or not np.concatenate([stream[start:stop] for stream in streams for start, stop in gaps]).any():
+        return list(gaps)
+    runs: list[Span] = []
     for start, stop in gaps:
-        if not any(np.count_nonzero(stream[start:stop]) for stream in streams):
-            runs.append((start, stop))
-            continue
         is_zero = np.logical_and.reduce([stream[start:stop] == 0 for stream in streams])
         edges = (start + np.flatnonzero(np.diff(is_zero, prepend=False, append=False))).tolist()
         runs += zip(edges[::2], edges[1::2], strict=True)

@@ -27,11 +27,29 @@ class Tag(NamedTuple):
     srcid: Any
 
 
-def read_tags(gateway: Any, port: int, count: int) -> list[Tag]:
-    """The tags on an input's next `count` items."""
-    found = gateway.get_tags_in_window(port, 0, count)
-    first = gateway.nitems_read(port) if found else 0
-    return [Tag(tag.offset - first, name_of(key := tag.key), key, tag.value, tag.srcid) for tag in found]
+def read_tags(gateway: Any, ports: range, count: int) -> list[list[Tag]]:
+    """The tags on each input's next `count` items."""
+    result: list[list[Tag]] = []
+    for port in ports:
+        if not (found := gateway.get_tags_in_window(port, 0, count)):
+            result.append([])
+            continue
+        first = gateway.nitems_read(port)
+        if result and _are_the_same_gaps(found, first, result[0]):
+            result.append(result[0])
+        else:
+            result.append(
+                [Tag(tag.offset - first, name_of(key := tag.key), key, tag.value, tag.srcid) for tag in found]
+            )
+    return result
+
+
+def _are_the_same_gaps(found: list[Any], first: int, known: list[Tag]) -> bool:
+    """A lossy link brings thousands of gaps a second, each alike on every channel, so they are read only once."""
+    return len(found) == len(known) and all(
+        tag.key is GAP is other.key and tag.offset - first == other.offset
+        for tag, other in zip(found, known, strict=True)
+    )
 
 
 def name_of(key: Any) -> str:
@@ -65,9 +83,12 @@ def read_time(value: Any) -> tuple[int, float] | None:
 
 def merged(channels: Iterable[list[Any]]) -> list[Any]:
     """Several channels' tags in stream order, with a tag that they share counted once."""
+    distinct = {id(channel): channel for channel in list(channels) if channel}.values()
     values: dict[tuple[int, str], list[Any]] = {}
     result = []
-    for channel in channels:
+    if len(distinct) == 1:
+        return sorted(next(iter(distinct)), key=lambda tag: tag.offset)
+    for channel in distinct:
         fresh = []
         for tag in channel:
             known = values.setdefault((tag.offset, tag.name if isinstance(tag, Tag) else name_of(tag.key)), [])
