@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import SettingError
-from ..files import PathLike, check_writable, replacing
+from ..files import PathLike, check_writable, put_in_place, replacing
 from ..recordings.raw import type_by_extension
 from ..recordings.request import suffix_of
 from ..recordings.sigmf_metadata import ARCHIVE, COLLECTION, DATA, META, pair_of
@@ -36,8 +36,9 @@ def sigmf_output(path: PathLike, overwrite: bool, size: int) -> Iterator[tuple[P
         scratch_meta, scratch_data = pair_of(Path(folder, "recording"))
         with _blaming(data, Path(folder)):
             yield scratch_meta, meta
-        scratch_data.replace(data.resolve())
-        shutil.move(scratch_meta, meta.resolve())
+        with replacing(check_writable(meta, overwrite), overwrite) as new_meta:
+            shutil.copyfile(scratch_meta, new_meta)
+            put_in_place(scratch_data, data.resolve(), overwrite)
 
 
 @contextmanager
@@ -48,7 +49,7 @@ def array_output(path: PathLike, overwrite: bool, shape: tuple[int, ...]) -> Ite
     if is_sigmf(target) or ((named := type_by_extension(target)) and named.name != "cf32_le"):
         raise SettingError(f"{target} would hold raw cf32 values; name it .cf32 or .npy")
     _check_room(target, 8 * int(np.prod(shape)))
-    with replacing(target) as scratch, scratch.open("wb", buffering=0) as file:
+    with replacing(target, overwrite) as scratch, scratch.open("wb", buffering=0) as file:
 
         def append(values: np.ndarray) -> None:
             rest = memoryview(values.tobytes())
