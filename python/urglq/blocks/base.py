@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import ctypes
-import inspect
+import itertools
 import logging
 import threading
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ import pmt
 from gnuradio import gr
 
 from ..errors import UrglqError
+from . import lifetime, shortcuts
 
 DONE = -1  # from general_work: this block has finished
 PRODUCED = -2  # from general_work: produce() was called for each output
@@ -26,12 +27,6 @@ BUFFER_BYTES = 1 << 25  # per stream, which only wide vectors reach
 WARNING_SECONDS = 5.0
 MESSAGES_PER_CALL = 256
 
-_pointer_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
-_GIL_ALREADY_HELD = 0  # what PyGILState_Ensure returns to Python code
-_Memory: Any = ctypes.c_char * (2**31 - 1)
-_kept_for_good: list[Block] = []
 _log = logging.getLogger("gnuradio.urglq")  # GNU Radio's own writes to standard output, where results go
 
 
@@ -56,25 +51,34 @@ class Block(gr.basic_block):
         self._listeners: list[tuple[Any, Callable[[Any], None]]] = []
         self._warnings: dict[str, tuple[float, int]] = {}
         self._kept_thread: int | None = None
+        self.general_work = self._guarded_work
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
         for port, item in enumerate(outputs):
             self.gateway.set_min_output_buffer(port, _buffer_items(item))
-        self._ask_for_input_buffers()
+        self._claim_input_buffers(self.input_depth)
+
+    def __del__(self) -> None:
+        with suppress(AttributeError, TypeError):  # at exit, the modules may be gone
+            lifetime.rescue(self)
 
     def reset(self) -> None:
         """Forget the input so far. Called at each start, and so at unlock(), which empties GNU Radio's buffers."""
 
     def start(self) -> bool:
         self.error = None
-        self._keep_thread_state()
-        self.gateway.set_relative_rate(1, 1)
+        thread = threading.get_ident()
+        if "thread" in shortcuts.IN_USE and self._kept_thread != thread and shortcuts.keep_thread_state():
+            self._kept_thread = thread
+        self._claim_input_buffers(0)
         if self._inputs:
             self.reset()
         return True
 
     def stop(self) -> bool:
-        self._free_thread_state()
-        self._ask_for_input_buffers()
+        if self._kept_thread == threading.get_ident():
+            self._kept_thread = None
+            shortcuts.free_thread_state()
+        self._claim_input_buffers(self.input_depth)
         return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -113,23 +117,24 @@ class Block(gr.basic_block):
             self.gateway.add_item_tag(port, offset, key, value)
 
     def to_basic_block(self) -> Any:
-        """Called by connect(), which does not keep a Python block alive; a collected one crashes the process."""
-        flowgraph = _connecting_flowgraph()
-        kept = vars(flowgraph).setdefault("_urglq_blocks", []) if flowgraph else _kept_for_good
-        if not any(block is self for block in kept):
-            kept.append(self)
-        return self.gateway.to_basic_block()
+        """Called by connect(), which does not keep a Python block alive."""
+        lifetime.hold(self)
+        return super().to_basic_block()
 
-    def handle_general_work(
-        self, noutput_items: int, ninput_items: list[int], input_items: list[Any], output_items: list[Any]
-    ) -> int:
-        """Replaces the stock gateway's, which builds a class for every port on every call."""
+    if "views" in shortcuts.IN_USE:
+
+        def handle_general_work(self, room: int, counts: list[int], inputs: list[Any], outputs: list[Any]) -> int:
+            return self._guarded_work(
+                list(map(shortcuts.view, inputs, self._inputs, counts)),
+                list(map(shortcuts.view, outputs, self._outputs, itertools.repeat(room))),
+            )
+
+    def _guarded_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        """What GNU Radio calls as `general_work`."""
         try:
             for port, handler in self._listeners:
                 self._take_messages(port, handler)
-            inputs = list(map(_as_array, input_items, self._inputs, ninput_items))
-            outputs = [_as_array(items, item, noutput_items) for items, item in zip(output_items, self._outputs)]  # noqa: B905
-            return self.general_work(inputs, outputs)
+            return int(type(self).general_work(self, inputs, outputs))  # type: ignore[misc, call-arg]
         except Exception as error:
             self.error = error
             expected = isinstance(error, (UrglqError, OSError))
@@ -148,35 +153,10 @@ class Block(gr.basic_block):
                 except Exception as error:
                     self.warn(f"message {port}", f"ignored a message on {port}: {error}")
 
-    def _keep_thread_state(self) -> None:
-        """Otherwise each call builds a new Python state for the thread, and unmapping that stalls every core."""
-        if self._kept_thread != threading.get_ident():
-            self._kept_thread = threading.get_ident()
-            ctypes.pythonapi.PyGILState_Ensure()
-
-    def _free_thread_state(self) -> None:
-        if self._kept_thread == threading.get_ident():
-            self._kept_thread = None
-            ctypes.pythonapi.PyGILState_Release(_GIL_ALREADY_HELD)
-
-    def _ask_for_input_buffers(self) -> None:
-        """The scheduler gives a decimator's inputs twice its decimation; start() takes the claim back."""
-        if self._inputs:
-            self.gateway.set_relative_rate(1, self.input_depth * min(map(_buffer_items, self._inputs)) // 2)
+    def _claim_input_buffers(self, depth: int) -> None:
+        if self._inputs and "buffers" in shortcuts.IN_USE:
+            shortcuts.claim_input_buffers(self.gateway, depth * min(map(_buffer_items, self._inputs)))
 
 
 def _buffer_items(item: np.dtype[Any]) -> int:
     return max(4, min(BUFFER_ITEMS, BUFFER_BYTES // item.itemsize))
-
-
-def _as_array(capsule: Any, item: np.dtype[Any], count: int) -> np.ndarray:
-    return np.frombuffer(_Memory.from_address(_pointer_in(capsule, None)), item, count)
-
-
-def _connecting_flowgraph() -> Any:
-    """The top block whose connect() is running. A hierarchical block will not do: it may be dropped itself."""
-    frame = inspect.currentframe()
-    while frame and (frame.f_code.co_name != "wrapped" or frame.f_globals["__name__"] != gr.hier_block2.__module__):
-        frame = frame.f_back
-    owner = frame.f_locals.get("self") if frame else None
-    return owner if isinstance(owner, gr.top_block) else None

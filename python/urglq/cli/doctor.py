@@ -65,6 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
         _cvxpy(),
         *_backend(),
         _gnuradio(),
+        *_shortcuts(),
         *_grc(),
     ]
     lines = []
@@ -115,6 +116,19 @@ def _gnuradio() -> Finding:
     if gr.api_version() != "10":
         return Finding("GNU Radio", gr.version(), "install GNU Radio 3.10", fault=True)
     return Finding("GNU Radio", gr.version())
+
+
+def _shortcuts() -> list[Finding]:
+    try:
+        from ..blocks.shortcuts import IN_USE, NAMES
+    except ImportError:
+        return []  # GNU Radio's finding says why
+    except UrglqError as error:
+        return [Finding("shortcuts", str(error), "unset URGLQ_SHORTCUTS", fault=True)]
+    if not (missing := [name for name in NAMES if name not in IN_USE]):
+        return [Finding("shortcuts", ", ".join(NAMES))]
+    cure = "unset URGLQ_SHORTCUTS" if os.environ.get("URGLQ_SHORTCUTS") else "report this, with GNU Radio's version"
+    return [Finding("shortcuts", f"without {', '.join(missing)}: the blocks take more time or memory", cure)]
 
 
 def _grc() -> list[Finding]:

@@ -8,6 +8,7 @@ import os
 import re
 import signal
 import sys
+import threading
 import traceback
 import warnings
 from collections.abc import Sequence
@@ -85,12 +86,15 @@ def _run(argv: list[str]) -> int:
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
-    """Not inside an import, which may swallow the exception as GNU Radio's does, nor a half-made progress bar."""
+    """Not inside an import or a collection, which may swallow the exception, nor a half-made progress bar."""
     modules = {each.f_globals.get("__name__") for each, _ in traceback.walk_stack(frame)}
-    if not modules & {"importlib._bootstrap", "tqdm.std"}:
+    if not modules & {"importlib._bootstrap", "tqdm.std", "gnuradio.urglq.blocks.lifetime"}:
         raise KeyboardInterrupt
-    signal.signal(signal.SIGALRM, _interrupt)
-    signal.setitimer(signal.ITIMER_REAL, RETRY_SECONDS)
+    if hasattr(signal, "setitimer"):
+        signal.signal(signal.SIGALRM, _interrupt)
+        signal.setitimer(signal.ITIMER_REAL, RETRY_SECONDS)
+    else:
+        threading.Timer(RETRY_SECONDS, signal.raise_signal, [number]).start()
 
 
 def _fail(message: str, code: int) -> int:
