@@ -27,6 +27,11 @@ def test_a_given_shift_is_kept_or_refused_but_never_clips():
         urglq.to_fixed_point([0.25, -1.5j], 16, 15)
 
 
+def test_a_table_shares_one_shift():
+    integers, shift = urglq.to_fixed_point([[0.25, 1j], [-3, 0.5]], 8)
+    assert (integers.tolist(), shift) == ([[[8, 0], [0, -32]], [[-96, 0], [16, 0]]], 5)
+
+
 @pytest.mark.parametrize("weights, bits", [([1], 1), ([1], 33), ([0, 0], 16), ([np.nan, 1], 16), ([[1]], 16)])
 def test_refusals(weights, bits):
     with pytest.raises(urglq.UrglqError):

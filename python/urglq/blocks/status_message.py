@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..methods.bands import BandStatus
+from ..methods.band_status import BandStatus
 from ..methods.status import Status
 from ..model.patterns import decibels
 from .estimator import Condition

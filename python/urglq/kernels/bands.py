@@ -26,11 +26,16 @@ _KAISER_BETA = 11.0  # sidelobes of -82 dB, from 1.8 bands off the centre
 _LEAST_FRAMES = 15
 
 
-def check_bands(bands: Any, snapshots: float, channels: int) -> int:
-    """With 2 M frames, a band's sampled covariance costs 3 dB (Reed, Mallett and Brennan, 1974)."""
+def check_band_count(bands: Any) -> int:
     count = check_int("bands", bands, 1, MAX_BANDS)
     if count & (count - 1):
         raise SettingError(f"bands must be 1 or a power of two up to {MAX_BANDS}, not {count}")
+    return count
+
+
+def check_bands(bands: Any, snapshots: float, channels: int) -> int:
+    """With only 2 M frames, sampling a band's covariance already costs 3 dB."""
+    count = check_band_count(bands)
     least = count * (max(2 * channels, _LEAST_FRAMES) + 1)
     if count > 1 and snapshots < least:
         raise SettingError(

@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..kernels.bands import check_bands, independent_samples
 from .band_spread import without_spread
+from .band_status import BandStatus, join
 from .settings import Settings
 from .solver import Health, Solver
-from .status import Status
-
-
-@dataclass(frozen=True)
-class BandStatus(Status):
-    bands: tuple[Status | None, ...] = ()
 
 
 class BandSolver:
@@ -30,6 +25,7 @@ class BandSolver:
         each = band_settings(settings)
         if len(each) != len(self._solvers):
             self._solvers = [Solver(method, own) for own in each]
+            self._newest = np.zeros((len(each), settings.array.channels, settings.array.channels), complex)
         else:
             for solver, own in zip(self._solvers, each, strict=True):
                 solver.change(method, own)
@@ -45,6 +41,8 @@ class BandSolver:
         health = np.empty(covariances.shape[:2], np.uint8)
         for k, solver in enumerate(self._solvers):
             weights[:, k], health[:, k] = solver(covariances[:, k], None if means is None else means[:, k])
+        for window, usable in zip(covariances, health != Health.UNUSABLE.value, strict=True):
+            self._newest[usable] = window[usable]
         return weights, health.min(axis=1, initial=Health.UNUSABLE.value)
 
     def observe(self, covariances: np.ndarray, means: np.ndarray | None = None) -> None:
@@ -52,8 +50,7 @@ class BandSolver:
 
     def status(self, weights: np.ndarray) -> BandStatus | None:
         each = tuple(solver.status(row) for solver, row in zip(self._solvers, weights, strict=True))
-        known = [status for status in each if status]
-        return BandStatus(**vars(max(known, key=lambda status: status.sinr_db)), bands=each) if known else None
+        return join(each, np.einsum("km,kmn,kn->k", weights.conj(), self._newest, weights).real)
 
 
 def band_settings(settings: Settings) -> list[Settings]:

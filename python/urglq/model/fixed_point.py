@@ -17,15 +17,19 @@ def check_word(bits: int, shift: int | None) -> tuple[int, int | None]:
 def to_fixed_point(
     weights: ArrayLike, bits: int = 16, shift: int | None = None, conjugate: bool = True
 ) -> tuple[np.ndarray, int]:
-    """M x 2 signed integers of `bits` bits, I then Q, and the shift: by default, the largest at which they fit.
+    """Signed integers, with I and Q along a new last axis, and their shift: a value is (I + jQ) / 2**shift.
 
-    (I + jQ) / 2**shift is conj(w), ready to multiply and add, or with `conjugate` off, w itself.
+    weights: M values; or a table that shares one shift, such as bands x M weights or the taps from `to_fir`
+    bits: of each integer, 2 to 32
+    shift: the fractional bits, -64 to 64; None takes the largest at which the values fit
+    conjugate: gives conj(w), ready to multiply and add; turn it off for taps, which are so already
     """
     bits, shift = check_word(bits, shift)
     values = np.asarray(weights, dtype=complex)
-    if values.ndim != 1 or not values.any() or not np.isfinite(values).all():
-        raise DataError("weights must be one vector of finite values, not all zero")
-    parts = np.stack([values.real, -values.imag if check_flag("conjugate", conjugate) else values.imag], axis=1)
+    is_table = values.ndim == 2 and values.size > 1
+    if not ((values.ndim == 1 or is_table) and values.any() and np.isfinite(values).all()):
+        raise DataError("weights must be a vector or a table of finite values, not all zero")
+    parts = np.stack([values.real, -values.imag if check_flag("conjugate", conjugate) else values.imag], axis=-1)
     peak = float(np.abs(parts).max())
     largest = bits - 1 - math.frexp(peak)[1]
     if round(math.ldexp(peak, largest)) == 2 ** (bits - 1):  # the most negative code is unused: it has no negation
