@@ -13,9 +13,10 @@ import arithmetic
 import flowgraphs
 import live
 import resources
+import shortcuts
 from gnuradio import gr, urglq
 from gnuradio.urglq import kernels
-from gnuradio.urglq.files import check_writable
+from gnuradio.urglq.files import check_writable, replacing
 from threadpoolctl import threadpool_info
 
 PARTS = {
@@ -26,6 +27,7 @@ PARTS = {
     "short": flowgraphs.short_windows,
     "latency": resources.latency,
     "growth": resources.growth,
+    "shortcuts": shortcuts.rows,
     "live": live.rows,
 }
 
@@ -66,7 +68,8 @@ def main() -> None:
     goals = [row.holds for row in rows if row.goal]
     print(f"\n{sum(goals)} of {len(goals)} goals met")
     if target:
-        target.write_text(json.dumps({"machine": about, "rows": [asdict(row) for row in rows]}, indent=2))
+        with replacing(target, arguments.overwrite) as scratch:
+            scratch.write_text(json.dumps({"machine": about, "rows": [asdict(row) for row in rows]}, indent=2))
 
 
 if __name__ == "__main__":

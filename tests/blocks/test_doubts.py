@@ -98,6 +98,17 @@ def test_a_lasting_doubt_is_warned_of_once_though_nobody_listens(shape, review_s
 
 
 @SHAPES
+@pytest.mark.parametrize("skew", [0, 0.1])
+def test_unlike_channels_bring_the_advice_to_use_bands(shape, skew, caplog):
+    turns = np.exp(-2j * np.pi * skew * np.outer([0, 1, -1, 0.5], np.fft.fftfreq(16384)))
+    x = np.fft.ifft(turns * np.fft.fft(line_samples(4, [10, -30], [10, 45], 16384)))
+    x[:, 14000:14100] = 0
+    solver, _ = finished(shape, x, 8192, tags=[tag(14000, "urglq_gap", 100)])
+    assert caplog.text.count("bands would help") == bool(skew)
+    assert shape == "chain" or ("wideband" in [doubt.cause for doubt in solver.status().doubts]) == bool(skew)
+
+
+@SHAPES
 def test_the_status_of_chosen_windows_can_be_watched(shape):
     x, seen = np.hstack([X[:, :8192], line_samples(4, [10, 50], [10, 30], 8192)]), {}
     flow = build(shape, x, 2048)

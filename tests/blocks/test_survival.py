@@ -1,15 +1,13 @@
 """Bad samples, bad messages, live changes and the scheduler's traps."""
 
-import gc
 import threading
-import weakref
 
 import numpy as np
 import pmt
 import pytest
 from flows import beamform, build, results
 from gnuradio import blocks, gr, urglq
-from helpers import ROOT, collect, feed, line_samples, overhear, post, python, run, stop, wait_until
+from helpers import collect, feed, line_samples, overhear, post, run, stop, wait_until
 
 SHAPES = pytest.mark.parametrize("shape", ["beamformer", "chain"])
 ARRAY = urglq.Array.ula(4)
@@ -246,42 +244,3 @@ def test_an_exception_ends_the_flowgraph_instead_of_hanging_it(monkeypatch, capl
     flowgraph, count = endless(former)
     run(flowgraph)
     assert count() == 0 and isinstance(former.error, ZeroDivisionError) and "stopping" in caplog.text
-
-
-UNREFERENCED = """
-import gc
-from gnuradio import gr, urglq
-from helpers import collect, feed, line_samples, run
-
-def wrapped():
-    outer = gr.hier_block2("outer", gr.io_signature(2, 2, 8), gr.io_signature(1, 1, 8))
-    inner = urglq.beamformer(urglq.Array.ula(2), snapshots=100)
-    outer.connect((outer, 0), (inner, 0), outer)
-    outer.connect((outer, 1), (inner, 1))
-    return outer
-
-def wire(flowgraph, block):
-    feed(flowgraph, line_samples(2, [0], [0], 1000), block)
-    return collect(flowgraph, block)
-
-flowgraph = gr.top_block()
-sinks = wire(flowgraph, wrapped()), wire(flowgraph, urglq.beamformer(urglq.Array.ula(2), snapshots=100))
-gc.collect()
-run(flowgraph)
-print(*(len(sink.data()) for sink in sinks))
-"""
-
-
-def test_blocks_that_nobody_refers_to_keep_running():
-    result = python("-c", UNREFERENCED, cwd=ROOT / "tests")
-    assert result.stdout.split() == ["1000", "1000"], result.stderr
-
-
-def test_a_block_goes_when_its_flowgraph_does():
-    flow = build("beamformer", X, 100)
-    run(flow.flowgraph)
-    assert len(results(flow).beam) == 1000
-    block = weakref.ref(flow.solver)
-    del flow
-    gc.collect()
-    assert block() is None

@@ -25,6 +25,7 @@ class Adapter:
     def __init__(self, settings: BlockSettings, warn: Callable[[str, str], None]) -> None:
         self.settings = self._applied = settings
         self.condition = Condition()
+        self.wideband: Doubt | None = None  # from a block that sees the samples
         self.covariance: np.ndarray | None = None  # the newest usable one
         self._warn, self._lock = warn, threading.RLock()
         self._tagged_rate: float | None = None
@@ -59,10 +60,11 @@ class Adapter:
         with self._lock:
             self._follow_settings()
             status, clipped = self._solver.status(self.weights()), self.condition.clipped
-        if status and clipped:
+        doubts = [self.wideband] if self.wideband else []
+        if clipped:
             shares = np.array(clipped)
-            return status.doubting(Doubt("clipping", clipping_text(shares), int(shares.argmax())))
-        return status
+            doubts.append(Doubt("clipping", clipping_text(shares), int(shares.argmax())))
+        return status.doubting(*doubts) if status and doubts else status
 
     def weigh(self, estimates: Estimates) -> np.ndarray:
         """One finite complex64 row of weights for each window."""

@@ -22,6 +22,7 @@ WEIGHTS_PER_SECOND = 200.0
 WEIGHTS_BURST = 256
 REVIEW_SECONDS = 1.0  # between looks at the status for doubts to warn of
 REVIEW_SHARE = 0.01  # of the time, at most
+_OF_SAMPLES = ("clipping", "wideband")  # doubts that are warned of where they are found
 
 
 class AdaptiveBlock(BlockWithSettings):
@@ -106,8 +107,7 @@ class AdaptiveBlock(BlockWithSettings):
         began = time.monotonic()
         self._review_geometry()
         status = self._checked_status()
-        texts = {doubt.cause: doubt.text for doubt in status.doubts} if status else {}
-        texts.pop("clipping", None)  # warned of where the samples are
+        texts = {doubt.cause: doubt.text for doubt in status.doubts if doubt.cause not in _OF_SAMPLES} if status else {}
         lasting = texts.keys() if is_last else texts.keys() & self._doubted
         for cause in sorted(lasting - self._warned):
             self.warn(cause, texts[cause])

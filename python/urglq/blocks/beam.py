@@ -9,6 +9,7 @@ from ..kernels.bands import BandFilter
 from .base import Block
 from .parallel import in_parts, parts_for, thread_count
 from .settings import BlockSettings
+from .wideband_watch import WidebandWatch
 from .windows import Chunk, Output, WindowReader
 
 _VALUES_IN_CACHE = 1 << 16  # of the input, while each of several beams takes its turn
@@ -26,10 +27,11 @@ class Beam:
         self.weights = np.zeros(settings.weights_shape, np.complex64)
         self.weights[..., 0] = 1
         self._gateway, self._reader, self._warn = block.gateway, reader, block.warn
-        self._threads, self._bands = thread_count(settings.threads), settings.bands
+        self._threads = thread_count(settings.threads)
         self._window = _MESSAGE_WINDOW if settings.source == "message" else settings.snapshots
         self._filter = BandFilter(reader.channels, settings.bands, self._window) if settings.bands > 1 else None
         self._own = settings.timing == "own"
+        self.wideband = WidebandWatch(block.warn)
 
     @property
     def room(self) -> int:
@@ -53,7 +55,13 @@ class Beam:
     def write(self, streams: list[np.ndarray], rows: np.ndarray) -> None:
         """Each row serves one window, and the last becomes the current weights."""
         self._combine(streams, rows, self._reader.snapshots)
+        self.adopt(streams, rows)
+
+    def adopt(self, streams: list[np.ndarray], rows: np.ndarray) -> None:
+        """After these samples were written with these rows."""
         self.weights = rows[-1].copy()
+        if not self._filter:
+            self.wideband.follow(streams, self.weights.ravel()[: len(streams)])
 
     def write_with_current(self, streams: list[np.ndarray]) -> None:
         count, rows = len(streams[0]), self.weights[None]

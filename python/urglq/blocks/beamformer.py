@@ -78,6 +78,7 @@ class beamformer(AdaptiveBlock):
             chunk = self._reader.take(inputs, count if self._own else min(count, self._beam.room))
             self._process(chunk)
             self._reader.consume(chunk)
+            self._adapter.wideband = self._beam.wideband.doubt
         for port in self._ports:
             port.close()
         return PRODUCED
@@ -115,7 +116,7 @@ class beamformer(AdaptiveBlock):
             return 0
         measures, rows = result
         self._beam.ports[0].reserve(len(rows) * settings.snapshots)
-        self._beam.weights = rows[-1]
+        self._beam.adopt([stream[: len(rows) * settings.snapshots] for stream in streams], rows)
         estimates = self._estimator.accept(measures, streams, settings)
         self._adapter.condition = estimates.condition
         self._report(estimates, rows)

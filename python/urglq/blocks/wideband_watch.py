@@ -1,0 +1,37 @@
+"""Looking now and then whether `bands` would help a beam that has one weight for each channel."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..methods.status import Doubt
+from ..methods.wideband import wideband_doubt
+
+_LOOK_SAMPLES = 8192
+_LEAST_SAMPLES = 128  # for each channel
+_FIRST_PAUSE = 1 << 16  # samples between looks, which doubles up to
+_LONGEST_PAUSE = 1 << 24
+
+
+class WidebandWatch:
+    def __init__(self, warn: Callable[[str, str], None]) -> None:
+        self.doubt: Doubt | None = None
+        self._warn, self._pause, self._until_look = warn, _FIRST_PAUSE, 0
+
+    def follow(self, streams: list[np.ndarray], weights: np.ndarray) -> None:
+        """With each run of samples, and the weights of its end."""
+        self._until_look -= len(streams[0])
+        if self._until_look > 0 or len(streams[0]) < _LEAST_SAMPLES * len(streams):
+            return
+        self._until_look, self._pause = self._pause, min(2 * self._pause, _LONGEST_PAUSE)
+        newest = np.array([stream[-max(_LOOK_SAMPLES, _LEAST_SAMPLES * len(streams)) :] for stream in streams])
+        # The edges of a gap would spread a jammer over every band.
+        edges = np.flatnonzero(np.concatenate(([True], ~newest.any(axis=0), [True])))
+        longest = np.diff(edges).argmax()
+        start, stop = edges[longest], edges[longest + 1] - 1
+        if stop - start >= _LEAST_SAMPLES * len(streams):
+            before, self.doubt = self.doubt, wideband_doubt(list(newest[:, start:stop]), weights)
+            if self.doubt and not before:
+                self._warn(self.doubt.cause, self.doubt.text)
