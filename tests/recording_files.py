@@ -1,6 +1,8 @@
 """One signal in every format, saved by writers that are not ours wherever there is one."""
 
 import json
+import re
+import warnings
 import wave
 
 import h5py
@@ -21,6 +23,24 @@ def signal(count=600, channels=4):
 def read(path, **options):
     with open_recording(path, **options) as recording:
         return recording.read()
+
+
+def as_advised(path, **options):
+    """The samples, read with the values that the first reading's warning gives for its flags."""
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always")
+        read(path, **options)
+    advice = re.findall(r"--([a-z-]+) ([\w,]+)", " ".join(str(each.message) for each in heard))
+    advised = {flag.replace("-", "_"): int(value) if value.isdigit() else value for flag, value in advice}
+    return read(path, **options | advised)
+
+
+def cell(*entries):
+    """A 1 x n MATLAB cell, as scipy.io.savemat takes it."""
+    result = np.empty((1, len(entries)), object)
+    for place, entry in enumerate(entries):
+        result[0, place] = entry
+    return result
 
 
 def components(samples):

@@ -54,13 +54,17 @@ class SampleType:
 
     def decode(self, data: Any) -> np.ndarray:
         """A contiguous buffer of whole samples -> a flat complex64 array."""
+        return self.components(data).view(np.complex64)
+
+    def components(self, data: Any) -> np.ndarray:
+        """A contiguous buffer of real values -> a flat float32 array."""
         with np.errstate(over="ignore", invalid="ignore"):
             values = np.frombuffer(data, self.component).astype(np.float32)
         if self.component.kind == "u":
             values -= np.float32(self.full_scale)
         if self.component.kind != "f":
             values *= np.float32(1 / self.full_scale)
-        return values.view(np.complex64)
+        return values
 
     def encode(self, samples: np.ndarray) -> bytes:
         """Samples in C order -> bytes. Integers are rounded, and clip at full scale."""

@@ -10,8 +10,8 @@ from ..errors import SettingError
 from ..model.array import Array
 from ..recordings.reader import FORMATS, open_recording
 from ..recordings.recording import Recording
-from ..recordings.request import RADIXES, REAL_ORDERS
-from .options import geometry
+from ..recordings.request import JOINS, RADIXES, REAL_ORDERS
+from .options import geometry, hertz
 from .output import progress_bar
 
 MISFIT = "Plane waves on this array do not explain the data: check the geometry, cables and calibration."
@@ -19,10 +19,18 @@ _OPTIONS: dict[str, dict[str, object]] = {
     "channels": {"type": int, "metavar": "M", "help": "how many are interleaved in a raw file"},
     "sample_type": {"metavar": "TYPE", "help": "of a raw file: cf32, cf64, ci16, ci8 or cu8; add _be for big-endian"},
     "sample_rate": {"type": float, "metavar": "HZ", "help": "overrides the file's"},
-    "frequency": {"type": float, "metavar": "HZ", "help": "the centre frequency; overrides the file's"},
+    "frequency": {"type": hertz, "metavar": "HZ", "help": "the centre frequency; overrides the file's"},
     "variable": {"metavar": "NAME", "help": "the arrays or columns to read: x, 'x[1,:,:]', 'x(2,:,:)', a,b,c or 'ch*'"},
-    "channel_axis": {"type": int, "choices": (0, 1), "help": "of a matrix that could be read either way"},
-    "real": {"choices": REAL_ORDERS, "help": "real values are I0 Q0 I1 Q1, or I0 I1 Q0 Q1, or channels with no Q"},
+    "channel_axis": {"type": int, "metavar": "AXIS", "help": "from 0, of an array that could be read either way"},
+    "axes": {"metavar": "WORDS", "help": "such as frame,channel,time,iq; channel,time for a raw channel after channel"},
+    "join": {"choices": JOINS, "help": "whether several files or arrays are channels, or follow each other in time"},
+    "header_bytes": {"type": int, "metavar": "N", "help": "to skip before each frame of a raw file"},
+    "frame_length": {"type": int, "metavar": "N", "help": "samples per channel in a raw frame; default: one frame"},
+    "real": {
+        "choices": REAL_ORDERS,
+        "help": "how real values make channels; " + "; ".join(map(": ".join, REAL_ORDERS.items())),
+    },
+    "valid": {"metavar": "PROBES", "help": "of an ILA export, that are high on the cycles to keep; or none"},
     "radix": {"choices": RADIXES, "help": "of an ILA export that does not give it"},
     "format": {"choices": FORMATS, "help": "default: found from the contents and the name"},
 }
@@ -51,7 +59,7 @@ def array_of(arguments: argparse.Namespace, source: Recording, tuned: float | No
     if source.channels < 2:
         raise SettingError(f"{source.files[0]} has one channel; give a file with several, or one file per channel")
     recorded = source.geometry.array(tuned) if source.geometry and tuned else source.array
-    array = geometry(arguments, source.channels) or recorded
+    array = geometry(arguments, source.channels, tuned or source.frequency) or recorded
     if array:
         return array
     if source.geometry and not source.frequency:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import DataError, check_int
 from ..model.array import Array
-from .channels.streams import Streams, stacked
+from .channels.streams import Streams, chained, stacked
 from .request import Request
 from .sigmf_geometry import Geometry
 from .truth import Truth
@@ -22,18 +22,35 @@ CHUNK_VALUES = 1 << 17  # over all channels: a chunk stays in the processor's ca
 
 @dataclass(frozen=True)
 class Segment:
-    """A run of samples with no retune and no break. None means that the file does not say."""
+    """A run of samples with no retune and no break. None means that the file does not say.
+
+    start: its first sample's place in the recording, from 0
+    frequency, sample_rate: in Hz
+    time: of the first sample, in seconds since 1970
+    lost: the samples per channel that are missing just before it
+    restart: whether the stream broke just before it, for a time that is not known: a restart or a pause
+    """
 
     start: int = 0
     frequency: float | None = None
     sample_rate: float | None = None
-    time: Fraction | None = None  # of the first sample, in seconds since 1970
-    lost: int = 0  # samples missing just before it
+    time: Fraction | None = None
+    lost: int = 0
+    restart: bool = False
 
 
 @dataclass(eq=False, repr=False)
 class Recording:
-    """Samples that stay in their file until they are asked for. Close it, or use it in a `with` statement."""
+    """Samples that stay in their file until they are asked for. Close it, or use it in a `with` statement.
+
+    format, sample_type: how the file stores its numbers
+    arrangement: what was taken for channel, time, I and Q, where the format leaves that open
+    channels, length: the number of channels, and of samples in each
+    sample_rate, frequency: at the start, in Hz; None where the file does not say
+    array, look: the geometry, and the wanted direction in degrees; None where the file does not say
+    segments: the runs with no retune and no break
+    files: all that were opened
+    """
 
     format: str
     streams: Streams
@@ -47,6 +64,7 @@ class Recording:
     look: float | None = None
     files: Sequence[Path] = ()
     resources: ExitStack = field(default_factory=ExitStack)
+    arrangement: str = ""
 
     @property
     def channels(self) -> int:
@@ -66,7 +84,11 @@ class Recording:
         return self.segments[0].frequency
 
     def read(self, start: int = 0, count: int | None = None) -> np.ndarray:
-        """channels x count complex64 samples; fewer at the end. Without arguments, all of them."""
+        """channels x count complex64 samples; fewer at the end.
+
+        start: the first sample, from 0
+        count: samples per channel, 0 or more; unless set, all the rest
+        """
         start = check_int("start", start, 0, 2**63)
         count = min(max(0, self.length - start), check_int("count", self.length if count is None else count, 0, 2**63))
         samples = np.empty((self.channels, count), np.complex64)
@@ -81,11 +103,15 @@ class Recording:
         return CHUNK_VALUES // self.channels
 
     def chunks(self, size: int | None = None) -> Iterator[np.ndarray]:
-        """The whole recording, `size` samples per channel at a time."""
+        """The whole recording, a piece at a time.
+
+        size: samples per channel in each piece, 1 or more; unless set, about a megabyte in all
+        """
         size = check_int("size", self.chunk_size if size is None else size, 1, 2**63)
         return (self.read(start, size) for start in range(0, self.length, size))
 
     def close(self) -> None:
+        """Close its files."""
         self.resources.close()
 
     def __enter__(self) -> Recording:
@@ -96,6 +122,20 @@ class Recording:
 
     def __repr__(self) -> str:
         return f"<{self.format} recording, {self.channels} channels x {self.length} samples>"
+
+
+def one_after_another(request: Request, parts: Sequence[Recording]) -> Recording:
+    """One recording with the samples of all the parts in turn, and the first one's geometry."""
+    segments: list[Segment] = []
+    zero_fills, done = [], 0
+    for part in parts:
+        for segment in (replace(each, start=each.start + done) for each in part.segments if each.start < part.length):
+            if not segments or replace(segments[-1], start=segment.start, time=None, lost=0, restart=False) != segment:
+                segments.append(segment)
+        zero_fills += [(start + done, count) for start, count in part.zero_fills]
+        done += part.length
+    streams = chained(request, [part.streams for part in parts])
+    return replace(parts[0], streams=streams, segments=segments, zero_fills=zero_fills, truth=None)
 
 
 def side_by_side(request: Request, parts: Sequence[Recording]) -> Recording:

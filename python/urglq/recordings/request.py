@@ -15,7 +15,14 @@ from ..errors import DataError, SettingError, UrglqWarning
 from ..sample_types import SampleType
 from .storage.regions import Region
 
-REAL_ORDERS = ("pairs", "halves", "hilbert")
+REAL_ORDERS = {
+    "pairs": "I0 Q0 I1 Q1",
+    "halves": "I0 I1 Q0 Q1",
+    "interleaved": "a channel each, with I and Q in turn",
+    "hilbert": "a channel each, with no Q",
+}
+CHANNEL, TIME, FRAME, IQ = ROLES = ("channel", "time", "frame", "iq")
+JOINS = ("channels", "time")
 RADIXES = ("hex", "signed", "unsigned", "binary", "octal")
 NAMES_SHOWN = 6
 
@@ -32,7 +39,14 @@ class Request:
     real: str | None
     radix: str | None
     progress: Callable[[int], Any] | None
-    is_one_of_several: bool = False
+    axes: tuple[str, ...] | None = None
+    join: str | None = None
+    header_bytes: int | None = None
+    frame_length: int | None = None
+    valid: str | None = None
+    is_one_of_several: bool = False  # files or recordings that are read side by side
+    is_one_part: bool = False  # the file's name says that it holds only I, or only Q
+    notes: list[str] = field(default_factory=list)  # how it was read
     resources: ExitStack = field(default_factory=ExitStack)  # closed with the recording
     files: list[Path] = field(default_factory=list)  # every one opened so far
 
@@ -57,6 +71,10 @@ class Request:
             if self.progress:
                 self.progress(len(block))
         return Region.whole(file)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
 
     def warn(self, text: str) -> None:
         warnings.warn(f"{self.path}: {text}", UrglqWarning, stacklevel=2)

@@ -13,6 +13,7 @@ from ..model.array import SPEED_OF_LIGHT, Array
 
 ELEMENTS = "spatial:element_geometry"
 OURS = "urglq:array"  # what the extension has no field for
+STEEPEST = 89.0  # degrees: the elevation at which an Array still tells azimuths apart
 _TO_SIGMF = np.array([[0.0, -1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, 1.0]])  # row (x, y, z) -> (y, -x, z)
 
 
@@ -24,7 +25,7 @@ class Geometry:
     in_metres: bool = True  # otherwise in wavelengths
     frequency: float | None = None  # the array's, where it is not the tuned one, as behind a downconverter
     elevation: float = 0.0
-    bearing: tuple[float, float] | None = None  # the signal's azimuth and elevation
+    bearing: tuple[float, float | None] | None = None  # the signal's azimuth, and its elevation if that is given
 
     @staticmethod
     def joined(parts: Sequence[Geometry | None]) -> Geometry | None:
@@ -34,11 +35,14 @@ class Geometry:
         return replace(known[0], points=np.concatenate([part.points for part in known]))
 
     def array(self, tuned: float | None) -> Array | None:
-        """None if it takes a frequency that is not known."""
-        if not self.in_metres:
-            return Array(self.points, elevation=self.elevation)
-        frequency = self.frequency or tuned
-        return Array.from_positions(self.points, frequency, self.elevation) if frequency else None
+        """None if it takes a frequency that is not known. It steers at the bearing's elevation, unless it is a line."""
+        frequency = (self.frequency or tuned) if self.in_metres else None
+        if self.in_metres and not frequency:
+            return None
+        array = Array.from_positions(self.points, frequency) if frequency else Array(self.points)
+        elevation = None if array.is_line or not self.bearing else self.bearing[1]
+        steered = self.elevation if elevation is None else min(max(elevation, -STEEPEST), STEEPEST)
+        return Array(array.positions, frequency, steered)
 
     def look(self, array: Array) -> float | None:
         """The bearing as an angle of `array`, which for a line is positive toward the last element."""
@@ -46,7 +50,7 @@ class Geometry:
             return None
         if not array.is_line:
             return self.bearing[0]
-        azimuth, elevation = np.radians(self.bearing)
+        azimuth, elevation = np.radians([self.bearing[0], self.bearing[1] or 0.0])
         toward = np.array([np.sin(azimuth), np.cos(azimuth), np.tan(elevation)]) * np.cos(elevation)
         axis = array.positions[:, 0] @ (self.points - self.points[0])
         sine = toward @ axis / np.linalg.norm(axis) / np.cos(np.radians(array.elevation))
@@ -85,14 +89,15 @@ def write_geometry(array: Array, tuned: float | None) -> tuple[dict[str, Any], d
     return fields, {ELEMENTS: [{"point": point} for point in metres.tolist()]}
 
 
-def _bearing(metadata: dict[str, Any]) -> tuple[float, float] | None:
+def _bearing(metadata: dict[str, Any]) -> tuple[float, float | None] | None:
     """The one direction that the captures give, or else the annotations. Several leave the choice to the user."""
     given = [capture.get("spatial:emitter_bearing", {}) for capture in metadata["captures"]]
     if not any(given):
         notes = metadata["annotations"]
         given = [note.get("spatial:signal_bearing", {"azimuth": note.get("spatial:signal_azimuth")}) for note in notes]
-    bearings = {(each["azimuth"], each.get("elevation", 0)) for each in given if each.get("azimuth") is not None}
-    if len(bearings) != 1:
+    bearings = {(each["azimuth"], each.get("elevation")) for each in given if each.get("azimuth") is not None}
+    if len({(azimuth, elevation or 0) for azimuth, elevation in bearings}) != 1:
         return None
-    azimuth, elevation = bearings.pop()
-    return check_float("azimuth", azimuth, -360, 360, "degrees"), check_float("elevation", elevation, -90, 90)
+    azimuth, elevation = max(bearings, key=lambda bearing: bearing[1] is not None)
+    elevation = None if elevation is None else check_float("elevation", elevation, -90, 90, "degrees")
+    return check_float("azimuth", azimuth, -360, 360, "degrees"), elevation

@@ -16,8 +16,9 @@ from .storage.regions import Region
 from .storage.text import decoded
 
 META, DATA, COLLECTION, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf"
-EXTENSIONS = {"spatial": "1.1.0", "urglq": "1.0.0"}
+EXTENSIONS = {"spatial": "1.1.0", "urglq": "1.1.0"}
 CAPTURE_RATE = "urglq:sample_rate"  # SigMF has one rate per recording
+RESTART = "urglq:restart"  # of a capture that does not follow on from the one before
 ZERO_FILL = "urglq:gap"  # the label of zeros that stand in for lost samples
 MAX_BYTES = 1 << 27
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ...errors import MAX_CHANNELS, DataError
-from ..channels.names import channel_order, chosen_columns, is_bookkeeping, labels_channels, named_pairs
-from ..channels.streams import paired
-from ..channels.variables import Variable, as_rows
+from ..channels import names
+from ..channels.axes import as_streams
+from ..channels.streams import as_complex, picked
+from ..channels.variable import Variable
 from ..recording import Recording
-from ..request import Request, some_of, suffix_of
+from ..request import CHANNEL, Request, some_of, suffix_of
 from ..storage import table
 from ..storage.numerals import decimal_mark, is_complex, parse_numbers
 from ..storage.regions import StoredArray
@@ -41,23 +42,42 @@ def read(request: Request) -> Recording:
     titles, body = _titles_and_body(preview)
     width = len(body[0].cells)
     headings = _headings(request, titles, width)
-    columns, is_named = _columns(request, headings, body)
+    has_labels = _has_labels(headings, body)
+    has_names = has_labels and not table.is_numeric(body[0].cells[0])
+    if request.channel_axis is None and not request.axes:
+        is_by_line = width > WIDEST or (has_names and _names_channels(body))
+    else:
+        is_by_line = request.channel_axis == 0 or (request.axes or [""])[0] == CHANNEL
+    if is_by_line and (has_names or not request.variable) and not names.pairs(headings[:WIDEST]):
+        columns, is_named = list(range(has_labels, width)), False
+    else:
+        columns, is_named = _columns(request, headings, body, has_labels)
     cells = [row.cells[column] for row in body if len(row.cells) == width for column in columns]
     dtype = np.dtype(np.complex64 if any(map(is_complex, cells)) else np.float32)
     mark = decimal_mark(cells)
     batches = table.batches(request, itertools.chain(body, rows), width, [title.cells for title in titles])
-    for column, heading in enumerate(headings):
-        if column not in columns and labels_channels(heading):
-            batches = _of_one_channel(batches, column, heading)
+    repeats = has_names and len({row.cells[0] for row in body}) < len(body) and not names.is_bookkeeping(headings[0])
+    for column, heading in enumerate(headings[: 0 if is_by_line else None]):
+        if column not in columns and (names.labels_channels(heading) or (repeats and not column)):
+            batches = _of_one_channel(batches, column, heading or "1")
+    labels: list[str] = []
+    if is_by_line and has_names and not is_named:
+        batches = _noting_labels(batches, labels)
     spooled = request.spool(_parsed(request, batches, columns, mark, dtype))
     shape = (spooled.size // (len(columns) * dtype.itemsize), len(columns))
     if not shape[0]:
         raise DataError("it has no whole line of numbers")
-    if request.channel_axis is None and width <= WIDEST and (titles or shape[0] > shape[1]):
-        request = replace(request, channel_axis=1)
+    if labels or (request.channel_axis is None and not is_by_line and (titles or shape[0] > shape[1])):
+        request = replace(request, channel_axis=0 if labels else 1)
     variable = Variable(shape, dtype, StoredArray(spooled, dtype, shape).read)
-    found = as_rows(request, "the table", variable, [range(size) for size in shape])
-    return Recording("CSV", paired(request, found, "pairs") if is_named and not found.is_complex else found, "text")
+    found = as_streams(request, "the table", variable)
+    order = "pairs" if found.count == len(columns) or labels else "interleaved"
+    if labels:
+        wanted = [[line for line, label in enumerate(labels) if not names.is_bookkeeping(label)]]
+        listed = names.listed_columns(request, "variable", labels) or wanted
+        lines, is_named = names.in_channel_order(request, labels, listed, not found.is_complex)
+        found = picked(found, lines)
+    return Recording("CSV", as_complex(request, found, order) if is_named else found, "text")
 
 
 def _titles_and_body(preview: list[Row]) -> tuple[list[Row], list[Row]]:
@@ -89,13 +109,47 @@ def _is_spoilt_sample(heading: Row, row: Row, width: int) -> bool:
 
 
 def _numbers_the_columns(row: Row, other: Row) -> bool:
-    """pandas heads unnamed columns 0, 1, 2 and so on."""
-    cells = row.cells[not row.cells[0] :]
-    return cells == [str(index) for index in range(len(cells))] and cells != other.cells and len(cells) > 1
+    """pandas heads unnamed columns 0, 1, 2 and so on, after the index's name, which is empty unless it has one."""
+    cells = list(itertools.dropwhile(lambda cell: not table.is_numeric(cell), row.cells))
+    if len(cells) < 2 or not all(map(str.isdecimal, cells)) or cells == other.cells[-len(cells) :]:
+        return False
+    numbers = list(map(int, cells))
+    if len(cells) == len(row.cells):
+        return numbers == list(range(len(cells)))
+    return sorted(numbers) == list(range(min(numbers), min(numbers) + len(cells))) and min(numbers) <= (len(cells) > 2)
+
+
+def _has_labels(headings: list[str], body: list[Row]) -> bool:
+    """Whether the first column is an index, or names the lines."""
+    firsts, heading = [row.cells[0] for row in body], headings[0]
+    if not any(map(table.is_numeric, firsts)):
+        return True
+    if any(map(is_complex, firsts)):
+        return False
+    if any(headings[1:]) and heading:
+        return names.is_bookkeeping(heading) or names.labels_channels(heading)
+    if any(headings[1:]):  # pandas and R leave the index's heading empty
+        return all(map(str.isdecimal, firsts)) or _is_axis(firsts)
+    is_counted = firsts in ([str(line + one) for line in range(len(body))] for one in (0, 1))
+    return is_counted and len(headings) > WIDEST and not all(cell.lstrip("-").isdecimal() for cell in body[0].cells)
+
+
+def _names_channels(body: list[Row]) -> bool:
+    """Whether each line has another channel's name, as ch0 and ch1 are."""
+    labels = {row.cells[0] for row in body}
+    return len(labels) == len(body) and None not in {names.number_after(names.CHANNEL_WORDS, each) for each in labels}
+
+
+def _noting_labels(batches: Iterator[list[Row]], labels: list[str]) -> Iterator[list[Row]]:
+    for batch in batches:
+        yield batch
+        labels += [row.cells[0] for row in batch]  # by now without a last line that was cut
 
 
 def _headings(request: Request, titles: list[Row], width: int) -> list[str]:
     """Of the rows above the numbers, the last that is not units or rules. Empty strings if there is none."""
+    if titles and len(last := titles[-1].cells) == width and last[-1].isdecimal() and not table.is_numeric(last[0]):
+        return last  # numbered, after an index
     fitting = [row.cells for row in titles if len(row.cells) == width and not table.is_numeric(row.cells[-1])]
     if titles and not fitting and len(last := titles[-1].cells) == width + 1 and not any(map(table.is_numeric, last)):
         request.warn(f"line {titles[-1].line} names {len(last)} columns, but only {width} have values")
@@ -103,22 +157,23 @@ def _headings(request: Request, titles: list[Row], width: int) -> list[str]:
     return (distinct or fitting[:1] or [[""] * width])[-1]
 
 
-def _columns(request: Request, headings: list[str], body: list[Row]) -> tuple[list[int], bool]:
+def _columns(request: Request, headings: list[str], body: list[Row], has_labels: bool) -> tuple[list[int], bool]:
     """Those to read, and whether their headings have put them in I, Q order."""
-    chosen = chosen_columns(request, headings)
-    columns = list(range(len(headings))) if chosen is None else chosen
-    if not (chosen and request.real) and (pairs := named_pairs(request, headings, columns)):
-        return pairs, True
-    if chosen or len(headings) > WIDEST or request.channel_axis == 0:
-        return columns, False
     values = list(zip(*(row.cells for row in body if len(row.cells) == len(headings)), strict=True))
     has_complex = [any(map(is_complex, column)) for column in values]
+    listed = names.listed_columns(request, "variable", headings)
+    columns = [column for each in listed for column in each] or list(range(len(headings)))
+    is_real = not any(has_complex[column] for column in columns)
+    ordered, is_named = names.in_channel_order(request, headings, listed or [columns], is_real)
+    if listed or is_named:
+        return ordered, is_named
     kept = []
-    for column in columns:
+    for column in ordered:
         if has_complex[column]:
             kept.append(column)
         elif (
-            (headings[column] and is_bookkeeping(headings[column]))
+            (has_labels and not column)
+            or names.is_bookkeeping(headings[column])
             or _is_axis(values[column])
             or not any(values[column])
         ):
@@ -129,10 +184,10 @@ def _columns(request: Request, headings: list[str], body: list[Row]) -> tuple[li
             request.warn(f"the real-valued column {headings[column] or column} was left out")
     if not kept:
         raise request.ambiguous("every column looks like a time or an index", "variable", "to the columns to read")
-    return [kept[place] for place in channel_order([headings[column] for column in kept])], False
+    return kept, False
 
 
-def _is_axis(cells: tuple[str, ...]) -> bool:
+def _is_axis(cells: Sequence[str]) -> bool:
     """Whether a column rises in even steps, as a time or an index does."""
     try:
         steps = np.diff(parse_numbers(list(cells), decimal_mark(cells[:100]), False))

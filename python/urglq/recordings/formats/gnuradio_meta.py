@@ -53,8 +53,8 @@ def read(request: Request) -> Recording:
     count, rest = divmod(first["size"], width)
     if rest or not 1 <= count <= 2 * MAX_CHANNELS:
         raise DataError(f"its items of {first['size']} bytes are not 1 to {MAX_CHANNELS} channels of {width} bytes")
-    if count == 1 and is_complex:
-        count = request.interleaved_in_one()
+    if count == 1 and (is_complex or (request.real != "hilbert" and (request.channels or 0) > 1)):
+        count = request.interleaved_in_one() * (1 if is_complex else 2)
     # A sink that was killed leaves the size of its last segment at zero.
     spans = [(header["at"], header["bytes"]) for header in headers[:-1]] + [(last["at"], last["bytes"] or data.size)]
     samples = data.parts(spans) if inline else data

@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import DataError
-from ..channels.names import chosen_columns, named_pairs
-from ..channels.streams import Streams, paired
+from ..channels import names
+from ..channels.handshakes import Handshake
+from ..channels.streams import Streams, as_complex
 from ..recording import Recording
 from ..request import Request
 from ..storage import table
@@ -25,8 +26,6 @@ WIDEST_SAMPLE = 24  # bits; a wider probe may hold several samples
 WIDEST_PROBE = 4096
 _MARK = re.compile(r"(?i)sample[ _]in[ _](buffer|window)")
 _OWN_COLUMNS = ("sample in buffer", "sample in window", "trigger", "gap")
-_RANGE = re.compile(r"\[(\d+):(\d+)\]$")
-_HANDSHAKE = re.compile(r"(?i)(?<!in)valid|vld|tready")
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,7 @@ def read(request: Request) -> Recording:
     if len(lanes) > 1:
         raise request.ambiguous("the probes hold different numbers of samples", "variable", "to those to read")
     # With `channels`, a probe may carry several of the I and Q streams, which take turns in its lanes.
-    streams = (request.channels or 0) * (1 if request.real == "hilbert" else 2)
+    streams = (request.channels or 0) * (1 if request.real in ("hilbert", "interleaved") else 2)
     share, rest = divmod(streams, len(chosen))
     share = share if share and not rest and not is_named and min(lanes) % share == 0 else 1
     if share == 1 and min(lanes) > 1 and not is_named and not request.channels:
@@ -89,12 +88,12 @@ def read(request: Request) -> Recording:
         return lanes_by_step.swapaxes(1, 2).tobytes()
 
     batches = table.batches(request, itertools.chain(body, rows), len(headings), [title.cells for title in titles])
-    spooled = request.spool(map(values, _sampled(request, batches, headings, probes)))
+    spooled = request.spool(map(values, _sampled(request, batches, headings, probes, chosen)))
     count = len(chosen) * share
     length = spooled.size // (4 * count)
     stored = StoredArray(spooled, np.float32, (length, count))
     found = Streams(count, length, False, lambda start, size: stored.read([range(start, start + size), range(count)]).T)
-    found = paired(request, found, "pairs") if is_named else found
+    found = as_complex(request, found, "pairs") if is_named else found
     return Recording("ILA CSV", found, f"{max(widths)}-bit integers", full_scale=2.0 ** (max(widths) - 1) - 1)
 
 
@@ -122,7 +121,7 @@ def _radixes(request: Request, row: Row, width: int) -> list[str]:
 
 def _bits(name: str, radix: str, column: int, body: list[Row]) -> int:
     """From the name's [15:0]. Without that it is a single bit, unless the values say otherwise."""
-    if bounds := _RANGE.search(name):
+    if bounds := names.BIT_RANGE.search(name):
         return min(abs(int(bounds[1]) - int(bounds[2])) + 1, WIDEST_PROBE)
     cells = {row.cells[column] for row in body if column < len(row.cells)}
     if cells <= {"0", "1"}:
@@ -134,15 +133,15 @@ def _bits(name: str, radix: str, column: int, body: list[Row]) -> int:
 def _sample_probes(request: Request, headings: list[str], probes: list[Probe]) -> tuple[list[Probe], bool]:
     """Those to read, and whether their names have put them in I, Q order."""
     by_column = {probe.column: probe for probe in probes}
-    chosen = chosen_columns(request, headings)
-    columns = [column for column in chosen or by_column if column in by_column and by_column[column].bits > 1]
-    pairs = [] if chosen and request.real else named_pairs(request, headings, columns)
-    found = [by_column[column] for column in pairs or columns]
+    listed = names.listed_columns(request, "variable", headings) or [list(by_column)]
+    wide = [[column for column in each if column in by_column and by_column[column].bits > 1] for each in listed]
+    columns, is_named = names.in_channel_order(request, headings, [each for each in wide if each])
+    found = [by_column[column] for column in columns]
     if not found:
         raise DataError("it has no probe wider than one bit")
     if unreadable := [probe for probe in found if probe.radix not in BASES]:
         raise DataError(f"{unreadable[0].name} has the radix {unreadable[0].radix:.20}; export it as hex or signed")
-    return found, bool(pairs)
+    return found, is_named
 
 
 def _lane_width(request: Request, probe: Probe) -> int:
@@ -158,22 +157,20 @@ def _lane_width(request: Request, probe: Probe) -> int:
 
 
 def _sampled(
-    request: Request, batches: Iterator[list[Row]], headings: list[str], probes: list[Probe]
+    request: Request, batches: Iterator[list[Row]], headings: list[str], probes: list[Probe], chosen: list[Probe]
 ) -> Iterator[list[Row]]:
     """The cycles on which samples were valid."""
     own = {_plain(name): column for column, name in enumerate(headings)}
-    handshakes = [probe for probe in probes if probe.bits == 1 and _HANDSHAKE.search(probe.name.rpartition("/")[2])]
-    valids = [probe.column for probe in handshakes if "ready" not in probe.name.lower()]
-    windows, disputed = 0, 0
+    flags, data = [probe.column for probe in probes if probe.bits == 1], [probe.column for probe in chosen]
+    handshake = Handshake(request, headings, flags, data)
+    windows = 0
     for batch in batches:
         if "sample in window" in own:
             windows += sum(row.cells[own["sample in window"]] == "0" for row in batch)
-        disputed += sum(len({row.cells[column] for column in valids}) > 1 for row in batch)
         if "gap" in own:
             batch = [row for row in batch if row.cells[own["gap"]] == "0"]
-        if kept := [row for row in batch if all(row.cells[probe.column].strip("0") for probe in handshakes)]:
+        if kept := [row for row in batch if handshake.passes(row.cells)]:
             yield kept
-    if disputed:
-        request.warn(f"its valid signals disagree on {disputed} cycles, which were left out")
+    handshake.finish()
     if windows > 1:
         request.warn(f"its {windows} capture windows are joined end to end; the time between them is not known")

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import math
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from ...errors import DataError
-from ..channels.streams import complex_from
-from ..channels.variables import Variable, from_variables
+from ..channels.choice import from_variables
+from ..channels.variable import Variable, entry_names
 from ..recording import Recording
 from ..request import Request
 from ..storage.regions import BLOCK_BYTES, Region, StoredArray
@@ -19,7 +18,7 @@ from ..storage.regions import BLOCK_BYTES, Region, StoredArray
 HEADER_BYTES = 128
 MATRIX, COMPRESSED = 14, 15  # element types
 NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
-STRUCT = 2  # array class
+CELL, STRUCT, TEXT, OPAQUE = 1, 2, 4, 17  # array classes
 NUMBER_CLASSES = dict(enumerate(("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"), 6))
 COMPLEX_FLAG, LOGICAL_FLAG = 0x800, 0x200
 
@@ -64,32 +63,33 @@ def _inflated(data: Region) -> Iterator[bytes]:
 
 
 def _variables(matrix: Region, order: str, field: str) -> Iterator[tuple[str, Variable]]:
-    """A numeric array, or those among the fields of a single struct."""
+    """A numeric array, or those among the fields of a struct or the entries of a cell."""
     elements = _elements(matrix, order)
     head = [body for _, (_, body) in zip(range(3), elements, strict=False)]
     if len(head) < 3 or not head[0].size:
         return
     (flags,) = head[0].unpack(f"{order}I", 0)
-    if flags & 0xFF not in (STRUCT, *NUMBER_CLASSES) or flags & LOGICAL_FLAG:
+    kind = flags & 0xFF
+    if kind == TEXT or flags & LOGICAL_FLAG:
         return
-    shape = tuple(np.frombuffer(head[1].read(0, 128), f"{order}u4").tolist())
-    name = field or head[2].read(0, 256).decode("latin-1")
-    if flags & 0xFF == STRUCT and math.prod(shape) == 1:
+    shape = tuple(np.frombuffer(head[1].read(0, 128), f"{order}u4").tolist()) if kind < OPAQUE else ()
+    name = field or head[2 if kind < OPAQUE else 1].read(0, 256).decode("latin-1")
+    if kind == CELL:
+        for entry, (_, body) in zip(entry_names(name, shape), elements, strict=False):
+            yield from _variables(body, order, entry)
+    elif kind == STRUCT:
         (width,), names = next(elements)[1].unpack(f"{order}I", 0), next(elements)[1]
-        for index, (_, body) in enumerate(elements):
-            member = names.read(index * width, min(width, 256)).split(b"\0")[0].decode("latin-1")
-            yield from _variables(body, order, f"{name}.{member}")
-    elif flags & 0xFF != STRUCT and name:  # the nameless one is MATLAB's store of objects
-        parts = [StoredArray(body, order + NUMBER_TYPES[kind], shape, fortran=True) for kind, body in elements]
-        if len(parts) != (2 if flags & COMPLEX_FLAG else 1):
+        fields = [names.read(at, min(width, 256)).split(b"\0")[0] for at in range(0, names.size, width or 1)]
+        entries = [name] if set(shape) == {1} else entry_names(name, shape if fields else (0,))
+        members = (f"{entry}.{each.decode('latin-1')}" for entry in entries for each in fields)
+        for member, (_, body) in zip(members, elements, strict=False):
+            yield from _variables(body, order, member)
+    elif kind not in NUMBER_CLASSES or not name:  # the nameless one holds the contents of tables and other objects
+        yield name or "an object's data", Variable.unreadable(matrix.size // 16)
+    else:
+        dtype = np.dtype(NUMBER_CLASSES[kind])
+        stored = [StoredArray(body, order + NUMBER_TYPES[code], shape, fortran=True) for code, body in elements]
+        if len(stored) != (2 if flags & COMPLEX_FLAG else 1):
             raise DataError(f"it is truncated inside {name}, whose imaginary parts follow all the real ones")
-        yield name, _numeric(shape, np.dtype(NUMBER_CLASSES[flags & 0xFF]), parts)
-
-
-def _numeric(shape: tuple[int, ...], dtype: np.dtype, parts: list[StoredArray]) -> Variable:
-    def values(index: Sequence[range]) -> np.ndarray:
-        stored = [part.read(index) for part in parts]
-        return complex_from(*stored) if len(parts) == 2 else stored[0]
-
-    dtype = np.result_type(dtype, np.complex64) if len(parts) == 2 else dtype
-    return Variable(shape, dtype, values, lambda index: all(part.holds(index) for part in parts))
+        parts = [Variable(shape, dtype, each.read, each.holds, is_matlab=True) for each in stored]
+        yield name, Variable.of_parts(*parts) if flags & COMPLEX_FLAG else parts[0]

@@ -16,7 +16,7 @@ from ..channels.streams import Streams
 from ..recording import Recording, Segment
 from ..request import Request, some_of
 from ..sigmf_geometry import read_geometry
-from ..sigmf_metadata import CAPTURE_RATE, EXTENSIONS, ZERO_FILL, load_json, number, parse_time
+from ..sigmf_metadata import CAPTURE_RATE, EXTENSIONS, RESTART, ZERO_FILL, load_json, number, parse_time
 from ..storage.regions import Region
 from .raw import from_bytes
 
@@ -115,7 +115,8 @@ def _segments(request: Request, fields: dict[str, Any], captures: list[Any], sta
             time = _optional(request, "core:datetime", lambda text=capture["core:datetime"]: parse_time(text))  # type: ignore[misc]
         frequency = number(capture, "core:frequency", None, -1e15, 1e15)
         lost = 0 if before is None else max(0, ahead - before)
-        segments.append(Segment(start, frequency, number(capture, CAPTURE_RATE, None, 0, 1e15) or rate, time, lost))
+        own_rate = number(capture, CAPTURE_RATE, None, 0, 1e15) or rate
+        segments.append(Segment(start, frequency, own_rate, time, lost, capture.get(RESTART) is True))
     return segments if starts[0] == 0 else [replace(segments[0], start=0, time=None), *segments]
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from ...errors import MAX_CHANNELS, DataError
 from ...sample_types import SampleType
-from ..channels.streams import Streams, paired, whole_steps
+from ..channels.likeness import look_like_iq
+from ..channels.streams import Streams, as_complex, whole_steps
 from ..recording import Recording, Segment
 from ..request import Request
 from ..storage.regions import Region
@@ -51,11 +52,15 @@ def read(request: Request) -> Recording:
     is_binary = auxiliary.size >= 36 and auxiliary.read(0, 1) != b"<"
     frequency = float(auxiliary.unpack("<I", 32)[0]) if is_binary else 0.0
     recording.segments = [Segment(0, frequency or None, float(rate) or None)]
-    if request.real is None and not (count == 1 and request.is_one_of_several):
-        return replace(
-            recording, streams=paired(request, recording.streams, "pairs"), sample_type=f"c{recording.sample_type[1:]}"
-        )
-    return recording
+    if request.real or request.is_one_part or count % 2 or count == request.channels:
+        return recording
+    streams = as_complex(request, recording.streams, "pairs")
+    reading = f"{count} audio channels as the I and Q of {count // 2}"
+    request.note(reading)
+    if not request.channels and streams.length and not look_like_iq(streams.glance()):
+        how = "set real (--real) to hilbert if each is a microphone, or to pairs to confirm"
+        request.warn(f"it is read with its {reading}, but they do not look like it; {how}")
+    return replace(recording, streams=streams, sample_type=f"c{recording.sample_type[1:]}")
 
 
 def _chunks(whole: Region, order: str) -> tuple[dict[bytes, Region], int]:

@@ -7,6 +7,7 @@ import itertools
 import math
 import os
 import struct
+import threading
 from collections.abc import Iterable, Sequence
 from typing import IO, Any
 
@@ -15,6 +16,16 @@ import numpy as np
 from ...errors import DataError
 
 BLOCK_BYTES = 1 << 20
+_SEEKING = threading.Lock()
+
+
+def _read_at(file: Any, into: memoryview, place: int) -> int:
+    """Safe among threads that share the file. Windows has no call that both seeks and reads."""
+    if hasattr(os, "preadv"):
+        return os.preadv(file.fileno(), [into], place)
+    with _SEEKING:
+        file.seek(place)
+        return file.readinto(into)
 
 
 class Region:
@@ -44,7 +55,7 @@ class Region:
         rest = memoryview(data)
         for place, length in pieces:
             while length:
-                count = os.preadv(self._file.fileno(), [rest[:length]], place)
+                count = _read_at(self._file, rest[:length], place)
                 if not count:
                     raise DataError(f"{self._file.name} became shorter while it was being read")
                 rest, place, length = rest[count:], place + count, length - count

@@ -89,15 +89,18 @@ def test_a_small_matrix_is_not_taken_for_the_samples(save):
 
 
 def test_a_short_complex_vector_is_not_taken_for_the_samples(save):
+    assert np.array_equal(read(save(i=X[0].real, q=X[0].imag, weights=X[:, 0])), X[:1])
     with pytest.raises(SettingError, match="--variable"):
-        read(save(i=X[0].real, q=X[0].imag, weights=X[:, 0]))
+        read(save(samples=components(X), weights=X[:, 0]))
 
 
 def test_a_matrix_each_for_i_and_q_is_not_taken_as_pairs(save):
-    path = save(I=X.real, Q=X.imag)
+    path = save(a=X.real, b=X.imag)
     with pytest.raises(SettingError, match=r"--real\) to halves"):
-        read(path, variable="I,Q", channels=4)
-    assert np.array_equal(read(path, variable="I,Q", real="halves"), X)
+        read(path, variable="a,b", channels=4)
+    assert np.array_equal(read(path, variable="a,b", real="halves"), X)
+    for options in {}, {"variable": "I,Q"}, {"variable": "I,Q", "real": "halves"}:
+        assert np.array_equal(read(save(Q=X.imag, I=X.real), **options), X)
 
 
 def test_unsigned_integers_get_a_warning(tmp_path):

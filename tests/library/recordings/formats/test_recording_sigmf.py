@@ -173,3 +173,39 @@ def test_a_named_dataset_outranks_metadata_only(tmp_path):
     with pytest.raises(DataError, match="metadata only"):
         read(by_hand(tmp_path, data, fields))
     assert np.array_equal(read(by_hand(tmp_path, data, fields | {"core:dataset": "x.bin"}, name="x.bin")), X)
+
+
+PANEL = [[0, y, z] for z in (0.05, -0.05) for y in (0.04, -0.04)]
+
+
+def arrival(points, frequency, azimuth, elevation):
+    """From the path differences, with element 0 as the reference."""
+    azimuth, elevation = np.radians([azimuth, elevation])
+    toward = [np.cos(azimuth) * np.cos(elevation), -np.sin(azimuth) * np.cos(elevation), np.sin(elevation)]
+    return np.exp(2j * np.pi * frequency / LIGHT * ((np.array(points) - points[0]) @ toward))
+
+
+@pytest.mark.parametrize("points", [PANEL, [[0, 0.05 * n, 0.02 * n] for n in range(4)]], ids=["panel", "sloping line"])
+@pytest.mark.parametrize("elevation", [0, 30, -14])
+@pytest.mark.parametrize(
+    ("ours", "options", "frequency"),
+    [({}, {}, 1e9), ({}, {"frequency": 2.5e9}, 2.5e9), ({"frequency": 3e9, "elevation": 5}, {"frequency": 1e8}, 3e9)],
+    ids=["first tuning", "the user's", "behind a downconverter"],
+)
+def test_the_array_is_at_the_right_frequency_and_elevation(points, elevation, ours, options, frequency, tmp_path):
+    capture = {
+        "core:frequency": 1e9,
+        "spatial:element_geometry": [{"point": point} for point in points],
+        "spatial:emitter_bearing": {"azimuth": 40, "elevation": elevation},
+    }
+    captures = [capture, {"core:sample_start": 300, "core:frequency": 2e9}]
+    with open_recording(by_hand(tmp_path, encoded(X, "cf32"), {"urglq:array": ours}, captures), **options) as found:
+        assert np.allclose(found.array.steering(found.look), arrival(points, frequency, 40, elevation))
+        assert found.array.frequency == frequency
+
+
+def test_a_bearing_with_no_elevation_keeps_the_arrays(tmp_path):
+    capture = {"core:frequency": 1e9, "spatial:element_geometry": [{"point": point} for point in PANEL]}
+    capture["spatial:emitter_bearing"] = {"azimuth": 40}
+    with open_recording(by_hand(tmp_path, encoded(X, "cf32"), {"urglq:array": {"elevation": 20}}, [capture])) as found:
+        assert np.allclose(found.array.steering(found.look), arrival(PANEL, 1e9, 40, 20))
