@@ -40,7 +40,7 @@ def warnings_of(
     found: list[tuple[str, str | None]] = [("units", array.caution), *doubts]
     if not (model_fits or doubts):
         found.append(("misfit", MISFIT))
-    if look and not is_heard and OUTSIDE_SECTOR not in dict(doubts):
+    if look and model_fits and not is_heard and OUTSIDE_SECTOR not in dict(doubts):
         found.append((OUTSIDE_SECTOR, empty_sector_warning(array, look[0], [angle for angle, _ in others])))
     if look:
         found.append(("grating-lobes", grating_warning(array, *look)))

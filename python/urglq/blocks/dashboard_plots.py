@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model.array import unit_vectors
-from ..model.sky import RIM, SkyMap
+from ..model.sky import RIM, SHADED_DB, SkyMap
 from .dashboard_text import BEAM, DOUBT, JAMMER, MUTED, SPECTRUM, WANTED
 from .dashboard_view import View
 
@@ -21,7 +21,6 @@ except ImportError as error:
     raise ImportError("the dashboard needs PyQt5 and pyqtgraph (apt install python3-pyqtgraph)") from error
 
 FLOOR_DB = -70.0
-SKY_DB = -40.0, 5.0
 HISTORY_SECONDS = 60
 GRID = "#00000030"
 MARKERS = ("●", WANTED, "Wanted"), ("▼", JAMMER, "Jammer")
@@ -146,7 +145,7 @@ class SkyPlot(Plot):
     """The pattern as shades over angle and elevation, with the look's cone and the sources."""
 
     KEY = (
-        ("■", "#6BB1D8", f"Pattern of an ideal array: white under {SKY_DB[0]:g} dB"),
+        ("■", "#6BB1D8", f"Pattern of an ideal array: white under {SHADED_DB[0]:g} dB"),
         ("○", WANTED, "Look"),
         *MARKERS,
     )
@@ -166,8 +165,8 @@ class SkyPlot(Plot):
             self._map = SkyMap(view.array)
             self._grid.setData(*self._map.graticule())
             self.label(self._map.labels())
-        image = np.nan_to_num(self._map.pattern_db(view.weights), nan=SKY_DB[0])
-        self.pattern.setImage(image, levels=SKY_DB, rect=QtCore.QRectF(-RIM, -RIM, 2 * RIM, 2 * RIM))
+        image = np.nan_to_num(self._map.pattern_db(view.weights), nan=SHADED_DB[0])
+        self.pattern.setImage(image, levels=SHADED_DB, rect=QtCore.QRectF(-RIM, -RIM, 2 * RIM, 2 * RIM))
         angles, _, _, wanted = np.array(view.sources, float).reshape(-1, 4).T
         places = self._map.place(angles, view.elevations)
         self.wanted.setData(*places[:, wanted == 1])

@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import DataError
 from ..findings import NO_LOOK, verdict, warnings_of
 from ..methods.channels import dead_channels
+from ..methods.settings import BLIND_METHODS
 from ..model.array import Array, wrapped
 from ..model.patterns import beam_pattern, capon_spectrum, decibels
 
@@ -67,7 +68,7 @@ def view_of(status: dict[str, Any], array: Array) -> View:
     causes = [str(cause) for cause in status.get("causes", ())]
     doubts = list(zip(causes, map(str, status.get("doubts", ())), strict=True))
     method, model_fits = str(status["method"]), bool(status["model_fits"])
-    has_look = method != "power-inversion"
+    has_look = method not in BLIND_METHODS
     cut, angles = array.at_elevation(elevation), np.union1d(array.angle_grid(ANGLES), found)  # a null is that narrow
     return View(
         array=array,

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import argparse
+import itertools
 from typing import Any
 
-import numpy as np
-
-from ..methods.solver import solve
-from ..methods.sources import TWIN_LIKENESS, count_sources, locate_sources
+from ..findings import warnings_of
+from ..methods.status import Source, survey
+from ..model.ambiguity import grating_lobes
 from ..model.array import Array
 from ..model.calibration import megahertz
-from ..model.covariance import normalised
 from ..model.patterns import decibels
+from ..model.tuning import same_tuning
 from ..recordings.levels import Levels
 from ..recordings.recording import Recording
+from . import health
 from .options import add_geometry, geometry
 from .output import progress_bar, report
-from .recording_options import MISFIT, add_recording, recording
+from .recording_options import add_recording, recording
 
 EXAMPLES = """\
   urglq info capture.sigmf-meta
@@ -33,20 +34,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     with recording(arguments) as source:
-        array = geometry(arguments, source.channels) or source.array
+        array = geometry(arguments, source.channels, source.frequency) or source.array
         levels = Levels(source.channels, source.full_scale)
         with progress_bar(source.length, "reading", "S") as bar:
             for samples in source.chunks():
                 levels.add(samples)
                 bar.update(samples.shape[1])
-    result = _description(source) | {"levels": _channels(levels)} | _directions(levels, array)
+    result = _description(source) | {"levels": _channels(levels)} | _hearing(source, levels, array)
     report(arguments, result, _as_text(result))
+    health.give(result["warnings"])
     return 0
 
 
 def _description(source: Recording) -> dict[str, Any]:
     tunings = [segment.frequency for segment in source.segments if segment.frequency is not None]
-    losses = [segment.lost for segment in source.segments if segment.lost] + [count for _, count in source.zero_fills]
+    losses = health.losses(source)
     return {
         "format": source.format,
         "sample_type": source.sample_type,
@@ -55,7 +57,7 @@ def _description(source: Recording) -> dict[str, Any]:
         "sample_rate": source.sample_rate,
         "seconds": source.length / source.sample_rate if source.sample_rate else None,
         "frequency": source.frequency,
-        "retunes": np.count_nonzero(np.diff(tunings)),
+        "retunes": sum(not same_tuning(*pair) for pair in itertools.pairwise(tunings)),
         "gaps": len(losses),
         "lost_samples": sum(losses),
         "true_angles": source.truth.angles if source.truth else None,
@@ -73,31 +75,30 @@ def _channels(levels: Levels) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _directions(levels: Levels, array: Array | None) -> dict[str, Any]:
-    channels = len(levels.dead)
-    if channels < 2 or levels.dead.sum() > channels - 2:
-        return {"geometry": None, "directions": [], "model_fits": None}
-    # A dead channel would look like the noise floor, and every other one like a source.
-    alive = np.flatnonzero(~levels.dead)
-    whole = array or Array.ula(channels)
-    working = Array(whole.positions[alive], elevation=whole.elevation) if len(alive) < channels else whole
-    covariance = levels.covariance[np.ix_(alive, alive)]
-    matrix = normalised(covariance)[0]
-    peaks = locate_sources(matrix, working, count_sources(matrix, levels.length)) or (0.0,)
-    # The look direction vouches for the peak nearest to it, so look at the best source and not beside one.
-    status = solve(covariance, working, peaks[0], snapshots=levels.length, method="delay-and-sum")
-    found = [(_central_lobe(each.angle, peaks, working), each.power) for each in status.sources]
-    return {
-        "geometry": ("line" if array.is_line else "2-D or 3-D") if array else "assumed",
-        "directions": [{"angle": angle, "power_db": decibels(power)} for angle, power in found],
-        "model_fits": status.model_fits,
-    }
+def _hearing(source: Recording, levels: Levels, array: Array | None) -> dict[str, Any]:
+    found = health.faults(levels)
+    result: dict[str, Any] = {"geometry": None, "directions": [], "model_fits": None}
+    if (~levels.dead).sum() >= 2:
+        used = array or Array.ula(source.channels)
+        status = survey(levels.covariance, used, levels.length, levels.means)
+        directions = [_central_lobe(used, each) for each in status.sources]
+        fits, doubts = status.model_fits and not found, [(doubt.cause, doubt.text) for doubt in status.doubts]
+        found = warnings_of(used, None, directions, False, fits, health.merged(found, doubts))
+        result = {
+            "geometry": ("line" if array.is_line else "2-D or 3-D") if array else "assumed",
+            "directions": [
+                {"angle": angle, "elevation": elevation, "power_db": decibels(each.power)}
+                for (angle, elevation), each in zip(directions, status.sources, strict=True)
+            ],
+            "model_fits": fits,
+        }
+    return result | {"warnings": health.as_json(health.merged(found, health.blemishes(source, levels)))}
 
 
-def _central_lobe(angle: float, peaks: tuple[float, ...], array: Array) -> float:
-    """Of a source's grating lobes, the status names the nearest to the look; `peaks` hold the nearest to broadside."""
-    likeness = np.abs(array.steering(angle).conj() @ array.steering(peaks)) / array.channels
-    return peaks[likeness.argmax()] if likeness.max() > TWIN_LIKENESS else angle
+def _central_lobe(array: Array, source: Source) -> tuple[float, float]:
+    """Of the directions that a line cannot tell apart, the nearest to broadside."""
+    own = source.angle, source.elevation
+    return min([own, *grating_lobes(array, *own)], key=lambda each: abs(each[0])) if array.is_line else own
 
 
 def _as_text(result: dict[str, Any]) -> str:
@@ -123,13 +124,21 @@ def _as_text(result: dict[str, Any]) -> str:
         figures = f"{channel:7} {level['power_db']:11.1f} {level['peak']:10.4g} {level['clipped']:8.2%}"
         lines.append("  ".join([figures, *(name for name, is_found in faults.items() if is_found)]))
     if result["geometry"]:
-        lines += ["", "direction (deg)  power (dB)" if result["directions"] else "no direction stands out of the noise"]
-        lines += [f"{each['angle']:15.1f} {each['power_db']:11.1f}" for each in result["directions"]]
+        lines += ["", *_directions_as_text(result)]
     if result["geometry"] == "assumed":
         lines.append("The geometry is not known, so a half-wavelength line was assumed: see --spacing.")
     if result["model_fits"] is False:
-        lines.append(MISFIT)
+        lines.append("The directions are in doubt.")
     return "\n".join(lines)
+
+
+def _directions_as_text(result: dict[str, Any]) -> list[str]:
+    if not result["directions"]:
+        return ["no direction stands out of the noise" if result["model_fits"] else "no direction can be told"]
+    has_height = result["geometry"] == "2-D or 3-D"
+    row = "{angle:15.1f} {power_db:11.1f}" + " {elevation:16.1f}" * has_height
+    title = "direction (deg)  power (dB)" + "  elevation (deg)" * has_height
+    return [title, *(row.format(**each) for each in result["directions"])]
 
 
 def _truth_as_text(angles: tuple[float, ...]) -> str:

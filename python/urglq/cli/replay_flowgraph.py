@@ -11,54 +11,80 @@ from typing import Any
 import numpy as np
 
 from ..blocks import gr  # which explains itself if GNU Radio is missing
-from ..blocks.base import SAMPLE, Block, vector
+from ..blocks.base import SAMPLE, Block
 from ..blocks.beamformer import beamformer
 from ..blocks.calibrate import calibrate
 from ..blocks.recording_sink import recording_sink
 from ..blocks.recording_source import recording_source
 from ..blocks.taps import Tap
 from ..errors import UrglqError
+from ..methods.status import Status
 from ..model.array import Array
 from ..recordings.recording import Recording
 from .output import progress_bar, warn
-from .replay_measures import Outcome, Spectrum
+from .replay_measures import MeanCovariance, Outcome, Spectrum
 
 POLL_SECONDS = 0.1
 
 
 class ReplayFlowgraph:
-    """The first method that is added is the one whose beam and weights can be written."""
+    """The first method that is added is the one whose beams and weights can be written."""
 
     def __init__(self, source: Recording, array: Array, calibration_paths: Sequence[str] | None) -> None:
         self._length, self._array = source.length, array
         self._top = gr.top_block("urglq replay")
         self._channels: Block = recording_source(source)
         self._blocks = [self._channels]
-        self._beamformers: list[Block] = []
+        self._first: Any = None
         self.calibration = None
         if calibration_paths:
             corrector = calibrate(array, list(calibration_paths))
             self._channels, self.calibration = self._fed_with_channels(corrector), corrector.calibration
-        self.before = Spectrum(source.length)
-        self.outcomes: dict[str, Outcome] = {}
+        self.before, self.covariance = Spectrum(source.length), MeanCovariance(array.channels)
+        self.outcomes: list[Outcome] = []
+        self.remarks: dict[str, str] = {}  # the beamformers' warnings, by topic
         self._tap(self._channels, {0: SAMPLE}, self.before.add)
 
-    def add_method(self, method: str, outcome: Outcome, **options: Any) -> None:
-        block = beamformer(self._array, method=method, covariance_output=True, weights_output=True, **options)
-        self._beamformers.append(self._fed_with_channels(block))
-        self.outcomes[method] = outcome
-        self._tap(block, {0: SAMPLE}, outcome.spectrum.add)
-        self._tap(block, {1: vector(self._array.channels**2), 2: vector(self._array.channels)}, outcome.add_windows)
+    def add_method(self, outcomes: Sequence[Outcome], options: dict[str, Any]) -> None:
+        """outcomes: one for each look
+        options: the Beamformer's other settings
+        """
+        settings, remarks = outcomes[0].settings, self.remarks
 
-    def record_beam(self, path: Path) -> None:
+        class Remarking(beamformer):  # its warnings depend on the clock; the outcomes' do not
+            def warn(self, topic: str, text: str) -> None:
+                remarks[topic] = text
+
+        def take_statuses(window: int, statuses: list[Status]) -> None:
+            for outcome, status in zip(outcomes, statuses, strict=True):
+                outcome.statuses[window] = status
+
+        def take_weights(items: np.ndarray) -> None:
+            for beam, outcome in enumerate(outcomes):
+                outcome.add_weights(items.reshape(len(items), len(outcomes), settings.bands, -1)[:, beam])
+
+        options = options | {"method": settings.method, "covariance_output": not self._first, "weights_output": True}
+        options |= {"look": settings.look, "elevation": settings.elevation}
+        block = Remarking(self._array, **options)
+        block.watch(outcomes[0].weights.places.tolist(), take_statuses)
+        self._fed_with_channels(block)
+        self.outcomes += outcomes
+        for beam, outcome in enumerate(outcomes):
+            self._tap(block, {beam: SAMPLE}, outcome.spectrum.add)
+        self._tap_last(block, 1, take_weights)
+        if not self._first:
+            self._first = block
+            self._tap_last(block, 2, self.covariance.add)
+
+    def record_beam(self, beam: int, path: Path) -> None:
         self._blocks.append(recording_sink(path, 1))  # the tags bring the rate and the frequency
-        self._top.connect(self._beamformers[0], self._blocks[-1])
+        self._top.connect((self._first, beam), self._blocks[-1])
 
-    def tap_beam(self, receive: Callable[[np.ndarray], None]) -> None:
-        self._tap(self._beamformers[0], {0: SAMPLE}, receive)
+    def tap_beam(self, beam: int, receive: Callable[[np.ndarray], None]) -> None:
+        self._tap(self._first, {beam: SAMPLE}, receive)
 
     def tap_weights(self, receive: Callable[[np.ndarray], None]) -> None:
-        self._tap(self._beamformers[0], {2: vector(self._array.channels)}, receive)
+        self._tap_last(self._first, 1, receive)
 
     def run(self) -> None:
         """Raises what ended a block early."""
@@ -97,13 +123,17 @@ class ReplayFlowgraph:
             raise UrglqError(f"only {self._delivered()} of the {self._length} samples came out")
 
     def _delivered(self) -> int:
-        return min(outcome.spectrum.seen for outcome in self.outcomes.values())
+        return min(outcome.spectrum.seen for outcome in self.outcomes)
 
     def _fed_with_channels(self, block: Block) -> Block:
         self._blocks.append(block)
         for channel in range(self._array.channels):
             self._top.connect((self._channels, channel), (block, channel))
         return block
+
+    def _tap_last(self, block: Block, from_end: int, receive: Callable[[np.ndarray], None]) -> None:
+        items = list(block.out_sig())
+        self._tap(block, {len(items) - from_end: items[-from_end]}, receive)
 
     def _tap(self, block: Block, ports: dict[int, np.dtype], receive: Callable[..., None]) -> None:
         self._blocks.append(Tap(list(ports.values()), receive))

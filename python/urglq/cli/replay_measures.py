@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from ..errors import DataError
-from ..methods.settings import Settings
-from ..methods.status import Status, assess
-from ..recordings.truth import Truth
+from ..blocks.settings import BlockSettings
+from ..findings import NO_LOOK, verdict, warnings_of
+from ..methods.settings import BLIND_METHODS, UnknownArray
+from ..methods.status import Source, Status
+from ..model.array import unit_vectors
+from ..model.truth import Truth
+from .health import Finding, merged
 
 KEPT_WINDOWS = 200
 SPECTRUM_POINTS = 512
 SPECTRUM_SLICES = 256
+NOTABLE_SHARE = 0.1  # of the windows: a rarer doubt is a passing one, such as those of the first window
+SAME_SOURCE_DEGREES = 3.0
 
 
 class Excerpts:
@@ -45,58 +53,118 @@ class Spectrum(Excerpts):
 
 
 class Outcome:
-    """Of one method: its beam's spectrum, and a selection of its windows."""
+    """Of one method and one look: the beam's spectrum, and the weights and statuses of a selection of its windows."""
 
-    def __init__(self, settings: Settings, length: int, truth: Truth | None) -> None:
-        channels, windows = settings.array.channels, length // int(settings.snapshots)
-        self.settings = settings
+    def __init__(self, settings: BlockSettings, length: int, truth: Truth | None, faults: Sequence[Finding]) -> None:
+        self.settings, self.truth = settings, truth
         self.spectrum = Spectrum(length)
-        self.weights = Excerpts(windows, KEPT_WINDOWS, item=(channels,))
-        self._covariances = Excerpts(windows, KEPT_WINDOWS, item=(channels**2,))
-        self._truth = truth
-        self._true_sinr_sum = 0.0
+        self.weights = Excerpts(
+            length // settings.snapshots, KEPT_WINDOWS, item=(settings.bands, settings.array.channels)
+        )
+        self.statuses: dict[int, Status] = {}  # by window, from the solver that made the beam
+        self._faults, self._true_sinr_sum = faults, 0.0
 
-    def add_windows(self, covariances: np.ndarray, weights: np.ndarray) -> None:
-        self._covariances.add(covariances)
+    def add_weights(self, weights: np.ndarray) -> None:
+        """weights: windows x bands x channels"""
+        if self.truth:
+            self._true_sinr_sum += float(self._true_sinr_db(weights, self.weights.seen + np.arange(len(weights))).sum())
         self.weights.add(weights)
-        if self._truth:
-            self._true_sinr_sum += float(self._truth.sinr_db(weights).sum())
 
     @property
-    def covariances(self) -> np.ndarray:
-        channels = self.settings.array.channels
-        return self._covariances.items.reshape(-1, channels, channels).swapaxes(1, 2).astype(complex)
+    def look(self) -> tuple[float, float] | None:
+        settings = self.settings
+        elevation = settings.array.elevation if settings.elevation is None else settings.elevation
+        return None if settings.method in BLIND_METHODS else (settings.look, elevation)
 
     @cached_property
     def sinr_db(self) -> np.ndarray:
-        """Of each kept window: true with a ground truth, and otherwise estimated."""
-        if self._truth:
-            return self._truth.sinr_db(self.weights.items)
-        return np.array(list(map(_estimated_sinr_db, self._statuses)))
+        """Of each kept window: true with a ground truth, and otherwise estimated, or NaN if the signal is not heard."""
+        if self.truth:
+            return self._true_sinr_db(self.weights.items, self.weights.places)
+        statuses = map(self.statuses.get, self.weights.places)
+        return np.array([status.sinr_db if status and _hears(status) else np.nan for status in statuses])
 
     @property
     def mean_sinr_db(self) -> float:
-        if self._truth:
+        if self.truth:
             return self._true_sinr_sum / self.weights.seen
         return float(np.nanmean(self.sinr_db)) if np.isfinite(self.sinr_db).any() else np.nan
 
     @property
+    def heard(self) -> float:
+        """The share of the windows in which the wanted signal is."""
+        return sum(map(_hears, self.statuses.values())) / len(self.weights.places)
+
+    @property
     def model_fits(self) -> bool | None:
-        """Whether it does in most of the usable windows."""
-        verdicts = [status.model_fits for status in self._statuses if status]
-        return 2 * sum(verdicts) > len(verdicts) if verdicts else None
+        """Whether it does in most of the usable windows, and the samples are sound."""
+        verdicts = [status.model_fits for status in self.statuses.values()]
+        return 2 * sum(verdicts) > len(verdicts) and not self._faults if verdicts else None
+
+    @property
+    def verdict(self) -> str | None:
+        """The words that stand in for the estimated SINR."""
+        return verdict(self.heard > 0, bool(self.model_fits), dict(self._doubts)) if self.look else NO_LOOK
 
     @cached_property
-    def _statuses(self) -> list[Status | None]:
-        return list(map(self._assess, self.covariances, self.weights.items.astype(complex)))
+    def sources(self) -> list[Source]:
+        """Those of a typical window, each with the median of the beam's gain on it over the windows."""
+        if not self.statuses or isinstance(self.settings.array, UnknownArray):
+            return []
+        by_kind = {(len(status.sources), _hears(status)): status for status in self.statuses.values()}
+        usual, _ = Counter((len(each.sources), _hears(each)) for each in self.statuses.values()).most_common(1)[0]
+        every = [source for status in self.statuses.values() for source in status.sources]
+        toward = unit_vectors([source.angle for source in every], [source.elevation for source in every])
+        gains_db, kinds = np.array([source.gain_db for source in every]), np.array([source.wanted for source in every])
+        typical = []
+        for source in by_kind[usual].sources:
+            is_same = unit_vectors(source.angle, source.elevation) @ toward > np.cos(np.radians(SAME_SOURCE_DEGREES))
+            typical.append(replace(source, gain_db=float(np.median(gains_db[is_same & (kinds == source.wanted)]))))
+        return typical
 
-    def _assess(self, covariance: np.ndarray, weights: np.ndarray) -> Status | None:
-        try:
-            return assess(covariance, self.settings, weights)
-        except DataError:
-            return None
+    @cached_property
+    def warnings(self) -> list[Finding]:
+        others = [(source.angle, source.elevation) for source in self.sources if not source.wanted]
+        fits, is_heard = self.model_fits is not False, self.heard >= NOTABLE_SHARE
+        return warnings_of(self.settings.array, self.look, others, is_heard, fits, self._doubts)
+
+    @cached_property
+    def _doubts(self) -> list[Finding]:
+        """The newest sentence of each cause."""
+        doubts = [{doubt.cause: doubt.text for doubt in status.doubts} for status in self.statuses.values()]
+        texts = {cause: text for each in doubts for cause, text in each.items()}
+        shares = {cause: sum(cause in each for each in doubts) / len(doubts) for cause in texts}
+        found = [
+            (cause, text + f" (in {shares[cause]:.0%} of the windows)" * (shares[cause] < 1 - NOTABLE_SHARE))
+            for cause, text in texts.items()
+            if shares[cause] >= NOTABLE_SHARE or cause == "clipping"
+        ]
+        return merged(self._faults, found)
+
+    def _true_sinr_db(self, weights: np.ndarray, windows: np.ndarray) -> np.ndarray:
+        assert self.truth
+        served = windows + (self.settings.timing == "previous")
+        spans = np.stack([served, served + 1], axis=1) * self.settings.snapshots
+        return self.truth.sinr_db(weights if self.settings.bands > 1 else weights[:, 0], spans)
 
 
-def _estimated_sinr_db(status: Status | None) -> float:
-    """NaN for a window that is unusable, or in which the wanted signal was not found."""
-    return status.sinr_db if status and any(source.wanted for source in status.sources) else np.nan
+class MeanCovariance:
+    """Over the whole band and the usable windows. `value` is None if there are none."""
+
+    def __init__(self, channels: int) -> None:
+        self._total, self._count = np.zeros((channels, channels), complex), 0
+
+    @np.errstate(all="ignore")
+    def add(self, items: np.ndarray) -> None:
+        matrices = items.reshape(len(items), -1, *self._total.shape).mean(axis=1, dtype=complex)
+        usable = matrices[np.isfinite(matrices).all(axis=(1, 2)) & matrices.any(axis=(1, 2))]
+        self._total += usable.sum(axis=0).T  # the items are column-major
+        self._count += len(usable)
+
+    @property
+    def value(self) -> np.ndarray | None:
+        return self._total / self._count if self._count else None
+
+
+def _hears(status: Status) -> bool:
+    return any(source.wanted for source in status.sources)

@@ -12,6 +12,7 @@ from .patterns import decibels
 
 PIXELS = 121
 RIM = 90.0
+SHADED_DB = -40.0, 5.0
 
 
 def needs_sky(array: Array, elevations: ArrayLike) -> bool:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..methods.channels import dead_channels
 from ..model.covariance import sample_covariance
 from ..model.patterns import decibels
 
-DEAD_DB = 20.0  # this far under the typical channel, an element or its cable is broken
 PILE_UP = 1e-3  # more of the values than this at the very peak means a limit short of full scale
 PILE_UP_COUNT = 8  # fewer than this is chance
 FEWEST_LEVELS = 64  # a weak signal of a few integer steps piles up at its peak without clipping
@@ -48,6 +48,10 @@ class Levels:
         return self._products / self.length
 
     @property
+    def means(self) -> np.ndarray:
+        return self._sums / self.length
+
+    @property
     def powers_db(self) -> np.ndarray:
         return decibels(self.covariance.diagonal().real)
 
@@ -69,6 +73,5 @@ class Levels:
     def dead(self) -> np.ndarray:
         """Silent, stuck at one value, or far under the others."""
         powers = self.covariance.diagonal().real
-        varying = powers - np.abs(self._sums / self.length) ** 2
-        typical = np.sort(varying)[len(varying) * 3 // 4]  # not the median: half of them may be dead
-        return (varying <= 1e-6 * powers) | (varying < typical * 10 ** (-DEAD_DB / 10))
+        varying = powers - np.abs(self.means) ** 2
+        return (varying <= 1e-6 * powers) | dead_channels(varying)
