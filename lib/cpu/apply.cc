@@ -8,7 +8,9 @@
 namespace urglq::URGLQ_PATH {
 namespace {
 
-constexpr int unrolled = 4;  // independent sums, enough to hide the latency of a multiply-add
+constexpr int unrolled = 4;           // independent sums, enough to hide the latency of a multiply-add
+constexpr int followed_streams = 16;  // by the processor, without help
+constexpr std::size_t ahead = 128;
 
 // Writes `width` registers, or with `partial` only `count` samples. Returns zeros unless an output is not finite.
 template <int width, bool partial = false>
@@ -20,6 +22,7 @@ Floats combine(const Sample* const* streams, int channels, const Sample* weights
         for (int k = 0; k < width; ++k) {
             const Sample* from = streams[channel] + at + k * samples_per_register;
             const Floats x = partial ? load_part(from, count) : load(from);
+            if (channels > followed_streams) prefetch(from, ahead);
             by_real[k] += x * weights[channel].real();
             by_imag[k] += x * weights[channel].imag();
         }

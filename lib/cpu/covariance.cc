@@ -21,12 +21,13 @@ struct Run {
     std::size_t whole;
     bool has_rest;
     int channels;
+    int fetched;
     std::complex<double>* sums;    // of products
     std::complex<double>* totals;  // of samples
 };
 
 template <int rows, int columns, bool on_diagonal>
-void add_tile(const Run& run, int row, int column) {
+void add_tile(Run& run, int row, int column) {
     Floats real[rows][columns] = {}, imag[rows][columns] = {}, total[columns] = {};
     auto add_products = [&](auto samples_of) __attribute__((always_inline)) {
 #pragma GCC unroll 4
@@ -41,9 +42,16 @@ void add_tile(const Run& run, int row, int column) {
             }
         }
     };
+    // Each tile fetches two channels' next run, which spreads the wait for memory over the arithmetic.
+    const Sample *first = run.streams[run.fetched++ % run.channels],
+                 *second = run.streams[run.fetched++ % run.channels];
     if (run.has_rest) add_products([&](int channel) { return run.rest[channel]; });
-    for (std::size_t n = 0; n < run.whole; n += samples_per_register)
+    for (std::size_t n = 0; n < run.whole; n += samples_per_register) {
         add_products([&](int channel) { return load(run.streams[channel] + n); });
+        if (run.channels <= tile_rows) continue;  // one tile reads at an even pace already
+        prefetch(first + n, run_samples);
+        prefetch(second + n, run_samples);
+    }
 
 #pragma GCC unroll 4
     for (int j = 0; j < columns; ++j) {
@@ -59,19 +67,19 @@ void add_tile(const Run& run, int row, int column) {
 }
 
 template <int rows, int columns = tile_columns>
-void add_left_of_diagonal(const Run& run, int row, int column) {
+void add_left_of_diagonal(Run& run, int row, int column) {
     for (; column + columns <= row; column += columns) add_tile<rows, columns, false>(run, row, column);
     if constexpr (columns > 1) add_left_of_diagonal<rows, columns - 1>(run, row, column);
 }
 
 // The band of fewer rows goes first, where it has nothing to its left.
 template <int rows = tile_rows - 1>
-void add_short_band(const Run& run) {
+void add_short_band(Run& run) {
     if (run.channels % tile_rows == rows) add_tile<rows, rows, true>(run, 0, 0);
     if constexpr (rows > 1) add_short_band<rows - 1>(run);
 }
 
-void add_run(const Run& run) {
+void add_run(Run& run) {
     add_short_band(run);
     for (int row = run.channels % tile_rows; row < run.channels; row += tile_rows) {
         add_tile<tile_rows, tile_rows, true>(run, row, row);
@@ -128,6 +136,7 @@ void measure_window(const Sample* const* streams, int channels, std::size_t firs
             run.streams[channel] = streams[channel] + first + start;
             if (rest) run.rest[channel] = load_part(run.streams[channel] + run.whole, rest);
         }
+        run.fetched = 0;
         add_run(run);
     }
     scale_and_mirror(covariance, channels, 1.0 / snapshots);

@@ -3,6 +3,7 @@
 
 #include <complex>
 #include <cstddef>
+#include <cstdint>
 #include <cstring>
 #include <utility>
 
@@ -38,6 +39,12 @@ inline Floats load_part(const Sample* from, std::size_t count) {
     Floats value = {};
     std::memcpy(&value, static_cast<const void*>(from), count * sizeof(Sample));
     return value;
+}
+
+// The processor's own prefetching follows only a few streams, and stops at each page. The address need not exist.
+inline void prefetch(const Sample* from, std::size_t ahead) {
+    __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(from) + ahead * sizeof(Sample)),
+                       0, 2);
 }
 
 inline void store(Sample* to, Floats value, std::size_t count = samples_per_register) {
