@@ -148,8 +148,11 @@ def _read_all(request: Request, paths: list[Path], reader: ModuleType | None) ->
     if recording.channels > MAX_CHANNELS:
         raise DataError(f"{request.path}: it has {recording.channels} channels, and {MAX_CHANNELS} is the most")
     if request.channels not in (None, recording.channels):
+        flattened = ", or axes (--axes) to time,channel or channel,time if they share a vector" * (
+            recording.channels == 1
+        )
         cause = f"its channel count is {recording.channels}, not {request.channels}"
-        raise request.ambiguous(cause, "channels", f"to {recording.channels}")
+        raise request.ambiguous(cause, "channels", f"to {recording.channels}{flattened}")
     return recording
 
 

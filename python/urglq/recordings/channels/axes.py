@@ -15,12 +15,16 @@ from .streams import Streams, complex_from
 from .variable import Variable, by
 
 SHORTEST_FRAME = 64  # of those that are assumed; a shorter axis is likelier to count the frames
+FEW_FRAMES = 16  # nobody makes frames of fewer samples than this, so a shorter axis surely counts them
 
 
 def as_streams(request: Request, name: str, variable: Variable, is_one_channel: bool = False) -> Streams:
     """An array's channels, with its frames joined in time."""
     name = name or "the array"
     axes = [axis for axis, size in enumerate(variable.shape) if size > 1]
+    if len(axes) == 1 and request.channels and request.axes in ((TIME, CHANNEL), (CHANNEL, TIME)):
+        flat = arranged(request, variable, [TIME if axis in axes else CHANNEL for axis in range(len(variable.shape))])
+        return _folded(request, flat, request.channels * (2 if request.real in ("pairs", "halves") else 1))
     if request.axes:
         axes = list(range(len(variable.shape))) if len(request.axes) == len(variable.shape) else axes
         sizes = [variable.shape[axis] for axis in axes]
@@ -74,6 +78,20 @@ def arranged(request: Request, variable: Variable, roles: Sequence[str]) -> Stre
     return Streams(rows, length, variable.is_complex or bool(parts), read)
 
 
+def _folded(request: Request, flat: Streams, rows: int) -> Streams:
+    """A vector that holds a flattened matrix."""
+    length, rest = divmod(flat.length, rows)
+    if rest:
+        raise request.ambiguous(f"its {flat.length} values are not {rows} equal rows", "channels")
+
+    def read(start: int, count: int) -> np.ndarray:
+        if request.axes == (TIME, CHANNEL):
+            return flat.read(start * rows, count * rows).reshape(count, rows).T
+        return np.vstack([flat.read(row * length + start, count) for row in range(rows)])
+
+    return Streams(rows, length, flat.is_complex, read)
+
+
 def _roles(request: Request, name: str, variable: Variable, axes: list[int], is_one_channel: bool) -> dict[int, str]:
     roles = dict.fromkeys(_part_axis(request, name, variable, axes, is_one_channel), IQ)
     rest = [axis for axis in axes if axis not in roles]
@@ -86,7 +104,7 @@ def _roles(request: Request, name: str, variable: Variable, axes: list[int], is_
         usual = rest[0 if variable.is_matlab else -1]
         time = usual if variable.shape[usual] >= min(SHORTEST_FRAME, variable.shape[longest]) else longest
         roles |= dict.fromkeys(rest, FRAME) | {time: TIME}
-        if variable.shape[time] < variable.shape[longest]:
+        if FEW_FRAMES <= variable.shape[usual] < variable.shape[longest]:
             request.warn(
                 f"{name} ({by(variable.shape)}) is read as frames of {variable.shape[time]} samples; "
                 f"set axes (--axes) to {','.join(roles[axis] for axis in axes)} to confirm that, or to another order"

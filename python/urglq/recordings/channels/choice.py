@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from ...errors import DataError
 from ..recording import Recording, Segment
-from ..request import Request, some_of
+from ..request import Request, natural_order, some_of
 from . import names
 from .lists import joined
 from .streams import stacked
@@ -25,12 +25,14 @@ Variables = dict[str, Variable]
 
 def from_variables(request: Request, format_name: str, stored: Variables) -> Recording:
     """A struct's fields and a group's members are named a.b, and the entries of a list or a cell a{1}."""
-    variables = {key: each for name, variable in stored.items() for key, each in variable.fields(name).items()}
-    arrays = {name: each for name, each in variables.items() if each.is_numeric and each.size > 1}
+    variables = {key: each for name, variable in stored.items() for key, each in variable.fields(_dotted(name)).items()}
+    ordered = sorted(variables.items(), key=lambda item: natural_order(item[0]))
+    arrays = {name: each for name, each in ordered if each.is_numeric and each.size > 1}
     unread = {name: each for name, each in variables.items() if each.dtype.kind == "O"}
     if not arrays:
         raise DataError("it holds no array of numbers; sparse matrices, objects and pickles are not read")
-    entries = [(request.variable, "", "")] if request.variable in arrays else _ENTRY.findall(request.variable or "")
+    given = request.variable or ""
+    entries = [(given, "", "")] if _dotted(given) in arrays else _ENTRY.findall(given)
     groups = [
         {name: arrays[name].sliced(name, bracket, index) for name in _matching(request, arrays, unread, pattern)}
         for pattern, bracket, index in [entry for entry in entries if any(entry)] or [("", "", "")]
@@ -47,10 +49,14 @@ def from_variables(request: Request, format_name: str, stored: Variables) -> Rec
     return Recording(format_name, stacked(request, parts), chosen[0][1].dtype.name, [Segment(0, frequency, rate)])
 
 
+def _dotted(path: str) -> str:
+    return path.replace("/", ".").strip(".")
+
+
 def _matching(request: Request, arrays: Variables, unread: Variables, pattern: str) -> list[str]:
     """Those that a name or a pattern gives. Of the whole file, a group, a struct or a cell: those that stand out."""
-    pattern = pattern if pattern in arrays else pattern.replace("/", ".").strip(".")
-    if pattern and (found := [name for name in arrays if fnmatch.fnmatchcase(name, pattern)]):
+    pattern = _dotted(pattern)
+    if pattern and (found := [name for name in arrays if name == pattern or fnmatch.fnmatchcase(name, pattern)]):
         return found
 
     def within(variables: Variables) -> Variables:

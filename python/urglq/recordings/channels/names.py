@@ -16,6 +16,7 @@ _PART_WORDS = (
 CHANNEL_WORDS = ("ch", "chan", "channel", "ant", "antenna", "element", "rx", "port")
 FRAME_WORDS = ("frame", "chunk", "block", "burst", "segment", "cpi", "pulse", "packet")
 BIT_RANGE = re.compile(r"\[(\d+):(\d+)\]$")
+_LETTERS = tuple("abcdefgh")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d{1,18}")
 _BOOKKEEPING = re.compile(
     r"(?i)(t|n|k|#|no\.?|idx|index|row|sample|samples|unnamed.*|time|times|timestamp|seconds|date|datetime)"
@@ -27,8 +28,12 @@ Key = tuple[tuple[str, ...], tuple[int, ...]]
 
 
 def words(name: str) -> list[str]:
-    """top/adcData_Q2[15:0] is top, adc, data, q, 2."""
-    return [word.lower() for word in _WORD.findall(re.sub(r"(?i)in[-_ ]?phase", "Inphase", BIT_RANGE.sub("", name)))]
+    """top/adcData_Q2[15:0] is top, adc, data, q, 2. A channel's letter is its number: chB is ch, 1."""
+    found = [word.lower() for word in _WORD.findall(re.sub(r"(?i)in[-_ ]?phase", "Inphase", BIT_RANGE.sub("", name)))]
+    return [
+        str(_LETTERS.index(word)) if before in CHANNEL_WORDS and word in _LETTERS else word
+        for before, word in zip(["", *found], found, strict=False)
+    ]
 
 
 def family_and_numbers(parts: Iterable[str]) -> Key:

@@ -41,7 +41,7 @@ def read(request: Request) -> Recording:
     preview = table.take(rows, table.PREVIEW_CELLS)
     titles, body = _titles_and_body(preview)
     width = len(body[0].cells)
-    headings = _headings(request, titles, width)
+    headings = _headings(request, titles, body[0])
     has_labels = _has_labels(headings, body)
     has_names = has_labels and not table.is_numeric(body[0].cells[0])
     if request.channel_axis is None and not request.axes:
@@ -109,14 +109,16 @@ def _is_spoilt_sample(heading: Row, row: Row, width: int) -> bool:
 
 
 def _numbers_the_columns(row: Row, other: Row) -> bool:
-    """pandas heads unnamed columns 0, 1, 2 and so on, after the index's name, which is empty unless it has one."""
+    """pandas heads unnamed columns 0, 1, 2 and so on, or by their times, after the index's name, which may be empty."""
     cells = list(itertools.dropwhile(lambda cell: not table.is_numeric(cell), row.cells))
-    if len(cells) < 2 or not all(map(str.isdecimal, cells)) or cells == other.cells[-len(cells) :]:
+    numbers = _reals(cells)
+    if len(numbers) < 2 or cells == other.cells[-len(cells) :]:
         return False
-    numbers = list(map(int, cells))
     if len(cells) == len(row.cells):
-        return numbers == list(range(len(cells)))
-    return sorted(numbers) == list(range(min(numbers), min(numbers) + len(cells))) and min(numbers) <= (len(cells) > 2)
+        return cells == [str(place) for place in range(len(cells))]
+    is_index = not row.cells[0] or names.is_bookkeeping(row.cells[0]) or names.labels_channels(row.cells[0])
+    is_count = sorted(numbers - numbers.min()) == list(range(len(cells))) and numbers.min() in (0, len(cells) > 2)
+    return is_index and (is_count or _is_axis(cells))
 
 
 def _has_labels(headings: list[str], body: list[Row]) -> bool:
@@ -128,10 +130,12 @@ def _has_labels(headings: list[str], body: list[Row]) -> bool:
         return False
     if any(headings[1:]) and heading:
         return names.is_bookkeeping(heading) or names.labels_channels(heading)
+    numbers, others = _reals(firsts), _reals(body[0].cells[1:])
+    is_whole = len(numbers) > 0 and all(number.is_integer() and number >= 0 for number in numbers)
     if any(headings[1:]):  # pandas and R leave the index's heading empty
-        return all(map(str.isdecimal, firsts)) or _is_axis(firsts)
-    is_counted = firsts in ([str(line + one) for line in range(len(body))] for one in (0, 1))
-    return is_counted and len(headings) > WIDEST and not all(cell.lstrip("-").isdecimal() for cell in body[0].cells)
+        return is_whole or _is_axis(firsts) or not len(others)
+    is_counted = is_whole and numbers[0] <= 1 < len(numbers) and bool((np.diff(numbers) == 1).all())
+    return is_counted and len(headings) > WIDEST and not (len(others) and all(map(float.is_integer, others)))
 
 
 def _names_channels(body: list[Row]) -> bool:
@@ -146,12 +150,14 @@ def _noting_labels(batches: Iterator[list[Row]], labels: list[str]) -> Iterator[
         labels += [row.cells[0] for row in batch]  # by now without a last line that was cut
 
 
-def _headings(request: Request, titles: list[Row], width: int) -> list[str]:
+def _headings(request: Request, titles: list[Row], first: Row) -> list[str]:
     """Of the rows above the numbers, the last that is not units or rules. Empty strings if there is none."""
-    if titles and len(last := titles[-1].cells) == width and last[-1].isdecimal() and not table.is_numeric(last[0]):
-        return last  # numbered, after an index
+    width, last = len(first.cells), titles[-1].cells if titles else []
+    is_numbered = len(last) > 1 and table.is_numeric(last[-1]) and not table.is_numeric(last[0])
+    if is_numbered and len(last) == width and _numbers_the_columns(titles[-1], first):
+        return last
     fitting = [row.cells for row in titles if len(row.cells) == width and not table.is_numeric(row.cells[-1])]
-    if titles and not fitting and len(last := titles[-1].cells) == width + 1 and not any(map(table.is_numeric, last)):
+    if not fitting and len(last) == width + 1 and (is_numbered or not any(map(table.is_numeric, last))):
         request.warn(f"line {titles[-1].line} names {len(last)} columns, but only {width} have values")
     distinct = [cells for cells in fitting if len(set(cells)) == width]
     return (distinct or fitting[:1] or [[""] * width])[-1]
@@ -187,12 +193,17 @@ def _columns(request: Request, headings: list[str], body: list[Row], has_labels:
     return kept, False
 
 
+def _reals(cells: Sequence[str]) -> np.ndarray:
+    """Empty unless they all are real numbers."""
+    try:
+        return parse_numbers(list(cells), decimal_mark(cells[:100]), False)
+    except ValueError:
+        return np.empty(0)
+
+
 def _is_axis(cells: Sequence[str]) -> bool:
     """Whether a column rises in even steps, as a time or an index does."""
-    try:
-        steps = np.diff(parse_numbers(list(cells), decimal_mark(cells[:100]), False))
-    except ValueError:
-        return False
+    steps = np.diff(_reals(cells))
     return len(steps) >= 7 and bool(0 < steps.min() > 0.9 * steps.max())
 
 

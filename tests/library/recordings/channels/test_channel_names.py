@@ -143,6 +143,13 @@ def test_pandas_with_a_column_per_channel(index, labels, tmp_path):
     assert np.array_equal(read(table(tmp_path, {index: labels} | real), real="halves"), x)
 
 
+def test_an_index_and_headings_that_are_not_whole_numbers(tmp_path):
+    by_time = {"": [0.0, 1.0, 2.0, 3.0]} | {n * 1e-6: step for n, step in enumerate(X[:4].T)}
+    assert np.array_equal(read(table(tmp_path, by_time)), X[:4])
+    np.savetxt(tmp_path / "x.csv", np.c_[range(4), np.ascontiguousarray(X[:4] / 128).view("f4")], delimiter=",")
+    assert np.array_equal(read(tmp_path / "x.csv", real="interleaved"), X[:4] / 128)
+
+
 def test_a_short_line_per_channel_with_its_name(tmp_path):
     assert np.array_equal(
         read(lines(tmp_path, shuffled({f"ch{n}": row for n, row in enumerate(X[:, :20])}))), X[:, :20]
