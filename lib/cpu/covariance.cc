@@ -16,6 +16,8 @@ constexpr std::size_t run_samples = 64 * samples_per_register;
 
 // Part of a window: whole registers from `streams`, then the zero-padded `rest` if there is one.
 struct Run {
+    const Sample* next_stream() { return streams[fetched++ % channels]; }
+
     const Sample* streams[max_channels];
     Floats rest[max_channels];
     std::size_t whole;
@@ -43,14 +45,16 @@ void add_tile(Run& run, int row, int column) {
         }
     };
     // Each tile fetches two channels' next run, which spreads the wait for memory over the arithmetic.
-    const Sample *first = run.streams[run.fetched++ % run.channels],
-                 *second = run.streams[run.fetched++ % run.channels];
+    // A single tile reads at an even pace already, and narrower registers lose more than they gain.
+    const bool fetches = lanes == 16 && run.channels > tile_rows;
+    const Sample *first = fetches ? run.next_stream() : nullptr, *second = fetches ? run.next_stream() : nullptr;
     if (run.has_rest) add_products([&](int channel) { return run.rest[channel]; });
     for (std::size_t n = 0; n < run.whole; n += samples_per_register) {
         add_products([&](int channel) { return load(run.streams[channel] + n); });
-        if (run.channels <= tile_rows) continue;  // one tile reads at an even pace already
-        prefetch(first + n, run_samples);
-        prefetch(second + n, run_samples);
+        if (fetches) {
+            prefetch(first + n, run_samples);
+            prefetch(second + n, run_samples);
+        }
     }
 
 #pragma GCC unroll 4
