@@ -120,7 +120,7 @@ def test_the_time_tag_shows_what_unlock_lost(tmp_path):
     wait_until(sink.tags)
     flowgraph.lock()
     flowgraph.unlock()
-    wait_until(lambda: len(sink.tags()) == 4)
+    wait_until(lambda: len(sink.tags()) == 5)
     stop(flowgraph)
     values = np.real(sink.data())
     (jump,) = np.flatnonzero(np.diff(values) != 1)

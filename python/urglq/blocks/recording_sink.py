@@ -2,30 +2,41 @@
 
 from __future__ import annotations
 
-import itertools
-from dataclasses import replace
-from fractions import Fraction
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pmt
 
-from ..errors import UrglqError
+from ..errors import UrglqError, check_flag
 from ..files import PathLike
 from ..model.array import Array
+from ..model.units import caution, frequency_slip
 from ..recordings.recording import CHUNK_VALUES, Segment
 from ..recordings.sigmf_writer import MAX_MARKS, SigmfWriter
-from . import tags
 from .base import SAMPLE, Block
-
-LATEST_TIME = 253_402_300_799  # the last second of the year 9999
-HIGHEST_HERTZ = 1e12  # that SigMF allows
+from .messages import Pace, read_command
+from .segments import Segments
+from .stream_state import StreamState
 
 
 class recording_sink(Block):
-    """M streams -> a SigMF recording, with the geometry, the retunes and the gaps.
+    """M streams -> a SigMF recording, with the geometry, the retunes, the gaps, the restarts and the pauses.
 
-    rx_rate and rx_freq tags override `sample_rate` and `frequency` (Hz). After a restart it appends.
+    After a pause, stop() or unlock() it appends, if the files are as it left them. If they were moved away it begins a
+    new recording. If others have taken their name it leaves those alone, and stops with an `error`.
+
+    The `command` port takes the key `record`. The `status` port gives `record`, `path`, `bytes`, and all three as a
+    line of `text`, at each change and five times a second.
+
+    path: NAME, which gives NAME.sigmf-meta and NAME.sigmf-data
+    channels: the number of inputs, 1 to 64
+    sample_rate: Hz, up to 1e12. It wins over rx_rate tags, with a warning; None takes theirs
+    frequency: Hz, 0 to 1e12, until an rx_freq tag gives another; None takes the array's
+    array: the Array whose geometry is stored, or None
+    overwrite: replace a recording that has this name when recording first begins
+    sample_type: such as "cf32_le", "ci16_le" or "ci8"; integers clip beyond an I or Q of 1
+    record: False makes no file until `set_record(True)`
     """
 
     def __init__(
@@ -38,118 +49,137 @@ class recording_sink(Block):
         overwrite: bool = False,
         *,
         sample_type: str = "cf32_le",
+        record: bool = True,
     ) -> None:
         self._writer = SigmfWriter(path, channels, sample_rate, frequency, array, overwrite, sample_type)
+        self.set_record(record)
         super().__init__("urglq_recording_sink", [SAMPLE] * self._writer.channels, [])
-        self._clock: tuple[int, Fraction] | None = None  # a sample of the file, and its time
-        self._zeros = range(0)  # the samples under the latest GAP tag that are still to be noted
+        given = self._writer.segment
+        if frequency is not None:
+            caution(frequency_slip(given.frequency))
+        self._state = StreamState(self.gateway, self._writer.channels, self.warn, given.sample_rate, given.frequency)
+        self._segments = Segments(given.frequency, given.sample_rate)
+        self._path: Path | None = None
         self._failure: Exception | None = None
+        self.listen("command", self._obey)
+        self._status, self._pace = self.outlet("status"), Pace()
+
+    @property
+    def record(self) -> bool:
+        """Whether recording is switched on."""
+        return self._record
+
+    @property
+    def path(self) -> Path | None:
+        """The metadata file, or None until it has been made."""
+        return self._path
+
+    @property
+    def size(self) -> int:
+        """The bytes of samples recorded so far."""
+        return self._writer.size
+
+    def set_record(self, record: bool) -> None:
+        """Switch recording on or off, from the next samples that the block is given.
+
+        record: True records; False pauses, and leaves the files complete
+        """
+        self._record = check_flag("record", record)
 
     def start(self) -> bool:
         try:
             self._failure = None
-            self._writer.open()
+            self._switch(self._record)
         except (UrglqError, OSError) as error:
             self._failure = error  # raised in general_work, from where it can end the flowgraph
+        self._report(self._failure)
         return super().start()
 
     def stop(self) -> bool:
-        try:
-            self._writer.close()
-        except OSError as error:
-            self.error = self.error or error
-            self.warn("metadata", f"the latest retunes and gaps are missing from the metadata: {error}")
+        self._switch(False)
+        self._report(self.error)
         return super().stop()
 
     def reset(self) -> None:
-        """A restart loses what was in the buffers, so what follows is a capture of its own."""
-        self._zeros = range(0)
-        if self._writer.length:
-            self._start_segment(self._segment_at(self._writer.length))
+        self._state.reset()
+        self._segments.restart()
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        if self._failure:
-            raise self._failure
-        count = min(CHUNK_VALUES // len(inputs), *map(len, inputs))
-        first, written = self.nitems_read(0), self._writer.length
-        found = self.get_tags_in_range(0, first, first + count)
-        gaps = []
-        for offset, group in itertools.groupby(sorted(found, key=lambda tag: tag.offset), lambda tag: tag.offset):
-            values = {str(tag.key): tag.value for tag in group}
-            self._note_changes(written + offset - first, values)
-            if zeros := self._number(values, tags.GAP, 1, 2**62):
-                gaps.append(range(written + offset - first, written + offset - first + int(zeros)))
-        samples = np.stack([stream[:count] for stream in inputs], axis=1)
-        self._check_range(samples)
-        self._writer.write(samples)
-        self._note_zero_fills(gaps)
-        self.consume_each(count)
+        try:
+            self._take(inputs)
+        except (UrglqError, OSError) as error:
+            self._report(error)  # by the time of stop(), the listeners have been told to finish
+            raise
         return 0
 
-    def _segment_at(self, start: int) -> Segment:
-        current = self._writer.segment
-        return current if current.start == start else Segment(start, current.frequency, current.sample_rate)
+    def _take(self, inputs: list[np.ndarray]) -> None:
+        if self._failure:
+            raise self._failure
+        has_switched = self._switch(self._record)
+        count = min(CHUNK_VALUES // len(inputs), *map(len, inputs))
+        news = self._state.read(count)
+        if self._writer.is_open:
+            written = self._writer.length
+            for segment in self._segments.recorded(news.changes, count, written):
+                self._start_segment(segment)
+            self._write(np.stack([stream[:count] for stream in inputs], axis=1))
+            for start, stop in news.gaps:  # after the samples, since only those on disk are annotated
+                if self._has_room():
+                    self._writer.mark_zero_fill(written + start, stop - start)
+        else:
+            self._segments.skip(news.changes, count)
+        if has_switched or self._pace.allow():
+            self._report()
+        self.consume_each(count)
 
-    def _note_changes(self, start: int, values: dict[str, Any]) -> None:
-        before = self._segment_at(start)
-        expected = self._time_at(start)
-        segment = replace(
-            before,
-            frequency=self._number(values, tags.RX_FREQ, 0, HIGHEST_HERTZ, before.frequency),
-            sample_rate=self._number(values, tags.RX_RATE, 1e-6, HIGHEST_HERTZ, before.sample_rate),
-        )
-        time = self._time(values)
-        missing = round((time - expected) * Fraction(before.sample_rate or 0)) if time and expected is not None else 0
-        if segment == before and (time is None or (expected is not None and time and not missing)):
-            return
-        if start and before.sample_rate not in (None, segment.sample_rate):
-            self.warn("rate", "the sample rate changed; SigMF has one per recording, so other programs will miss this")
-        time = expected if time is None else time
-        self._clock = None if time is None else (start, time)
-        self._start_segment(replace(segment, time=time, lost=missing if 0 < missing < 2**48 else 0))
+    def _switch(self, record: bool) -> bool:
+        """Whether that changed anything."""
+        if record == self._writer.is_open:
+            return False
+        if record:
+            self._writer.open()
+            self._path = self._writer.meta_path
+            return True
+        try:
+            self._writer.close()
+        except (UrglqError, OSError) as error:
+            self.error = self.error or error
+            self.warn("metadata", f"the latest retunes and gaps are missing from the metadata: {error}")
+        return True
 
     def _start_segment(self, segment: Segment) -> None:
+        if segment.start and self._writer.segment.sample_rate not in (None, segment.sample_rate):
+            self.warn("rates", "the sample rate changed; SigMF has one per recording, so other programs will miss this")
         if self._has_room():
             self._writer.start_segment(segment)
-
-    def _note_zero_fills(self, gaps: list[range]) -> None:
-        """Only samples that are on disk are annotated, so a long gap is noted in parts."""
-        end = self._writer.length
-        for gap in filter(None, [self._zeros, *gaps]):
-            if self._has_room():
-                self._writer.mark_zero_fill(gap.start, min(gap.stop, end) - gap.start)
-        self._zeros = range(end, max(gap.stop for gap in [self._zeros, *gaps]))
 
     def _has_room(self) -> bool:
         if not self._writer.has_room_for_marks:
             self.warn("marks", f"only the first {MAX_MARKS} retunes and gaps are noted; all samples are still recorded")
         return self._writer.has_room_for_marks
 
-    def _time_at(self, sample: int) -> Fraction | None:
-        rate = self._writer.segment.sample_rate
-        if not (self._clock and rate):
-            return None
-        time = self._clock[1] + (sample - self._clock[0]) / Fraction(rate)
-        return time if time <= LATEST_TIME else None
-
-    def _time(self, values: dict[str, Any]) -> Fraction | None:
-        if (value := values.get(str(tags.RX_TIME))) is None:
-            return None
-        parts = tags.read_time(value)
-        if parts and 0 <= (time := parts[0] + Fraction(parts[1])) <= LATEST_TIME:
-            return time
-        self.warn("rx_time", "ignored a malformed rx_time tag")
-        return None
-
-    def _number(self, values: dict[str, Any], key: Any, low: float, high: float, default: Any = None) -> Any:
-        if (value := values.get(pmt.symbol_to_string(key))) is None:
-            return default
-        number = tags.read_number(value)
-        if number is not None and low <= number <= high:
-            return number
-        self.warn(str(key), f"ignored a {key} tag that is not a number from {low:g} to {high:g}")
-        return default
-
-    def _check_range(self, samples: np.ndarray) -> None:
+    def _write(self, samples: np.ndarray) -> None:
         if self._writer.sample_type.component.kind != "f" and not np.abs(samples.view(np.float32)).max(initial=0) <= 1:
             self.warn("clipping", f"samples beyond 1 are clipped in {self._writer.sample_type.name}; scale them down")
+        self._writer.write(samples)
+
+    def _obey(self, message: Any) -> None:
+        self.set_record(read_command(message, ["record"])["record"])
+
+    def _report(self, error: Exception | None = None) -> None:
+        if not self.is_heard(self._status):
+            return
+        record, path = self._writer.is_open and not error, self._path
+        if error:
+            text = f"Recording failed: {error}"
+        elif path:
+            text = f"{'Recording to' if record else 'Recorded'} {path.name}: {self.size / 1e6:,.1f} MB"
+        else:
+            text = "Not recording"
+        status = pmt.to_pmt({"record": record, "path": _printable(path or ""), "text": _printable(text)})
+        self.message_port_pub(self._status, pmt.dict_add(status, pmt.intern("bytes"), pmt.from_uint64(self.size)))
+
+
+def _printable(text: object) -> str:
+    """A file's name need not be valid Unicode, but a symbol must."""
+    return str(text).encode(errors="replace").decode()

@@ -22,8 +22,13 @@ from .base import DONE, SAMPLE, Block
 class recording_source(Block):
     """A recording in any format -> M streams, tagged with rx_rate, rx_freq and rx_time where they are known.
 
-    `path` is a file, a list of files in channel order, or an open recording. `options` are `open_recording`'s.
-    After a restart or unlock() it goes on from where it had read to, or from the top if that was the end.
+    A recorded restart or pause is tagged urglq_restart, and so is a gap that rx_time cannot show. stop() and unlock()
+    lose what is in GNU Radio's buffers: it goes on from where it had read to, with that tag. Once it has read the
+    whole file, start() plays it again, and unlock() gives only the last sample, to carry the tag.
+
+    path: a file, a list of files in channel order, or an open recording
+    repeat: start again at the end, with time running on
+    options: those of `open_recording`
     """
 
     def __init__(self, path: PathLike | Sequence[PathLike] | Recording, repeat: bool = False, **options: Any) -> None:
@@ -39,13 +44,14 @@ class recording_source(Block):
         self._timeline = Timeline(self.recording)
         self._passes = self._position = 0
         self._announced: dict[Any, float] | None = None  # the rate and frequency that downstream has been told
-        if self._timeline.hides_gaps:
-            self.warn("gaps", "the recording has gaps but no sample rate, so they cannot be tagged; set sample_rate")
+        self._has_played = False
+        self._buffers: Any = None
 
     def start(self) -> bool:
         self._announced = None  # GNU Radio has emptied its buffers, tags included
-        if self._position == self.recording.length:
-            self._passes = self._position = 0
+        before, self._buffers = self._buffers, self.gateway.detail()  # unlock() keeps these, and start() makes new ones
+        if self._position == self.recording.length > 0:
+            self._position = self._position - 1 if self._buffers is before else 0
         return super().start()
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
@@ -65,18 +71,25 @@ class recording_source(Block):
     def _add_tags(self, origin: int, end: int) -> None:
         """For the samples from the present position up to `end`. `origin` is the stream offset of sample 0."""
         starts = self._timeline.starts_between(self._position, end)
+        fills = self.recording.zero_fills
+        first_fill = bisect.bisect(fills, (self._position,))
         if self._announced is None:
             starts = sorted({self._position, *starts})
+            first_fill = max(0, first_fill - 1)  # it may go on in the middle of one
         for start in starts:
             self._announce(origin + start, start)
-        fills = self.recording.zero_fills
-        for start, count in fills[bisect.bisect(fills, (self._position,)) : bisect.bisect(fills, (end,))]:
-            self.tag_outputs(origin + start, tags.GAP, pmt.from_uint64(min(count, self.recording.length - start)))
+        for start, count in fills[first_fill : bisect.bisect(fills, (end,))]:
+            if zeros := range(max(start, self._position), min(start + count, self.recording.length)):
+                self.tag_outputs(origin + zeros.start, tags.GAP, pmt.from_uint64(len(zeros)))
         if end == self.recording.length and not self._repeat:
             self.tag_outputs(origin + end - 1, tags.END, pmt.PMT_T)
 
     def _announce(self, offset: int, sample: int) -> None:
         segment, time = self._timeline.at(sample, self._passes)
+        is_resuming = self._announced is None and self._has_played
+        if is_resuming or (sample == segment.start > 0 and (segment.restart or (segment.lost and time is None))):
+            self.tag_outputs(offset, tags.RESTART, pmt.PMT_T)
+        self._has_played = True
         values = {tags.RX_RATE: segment.sample_rate, tags.RX_FREQ: segment.frequency}
         known = {key: value for key, value in values.items() if value is not None}
         if known == self._announced and not sample:

@@ -16,6 +16,7 @@ from pathlib import Path
 
 from .. import __version__, kernels
 from ..errors import UrglqError
+from ..kernels import bands
 from .env import A_DEFINITION, PACKAGE
 from .output import report
 
@@ -100,11 +101,20 @@ def _backend() -> list[Finding]:
         except UrglqError as error:
             return [Finding("backend", str(error), "unset URGLQ_BACKEND", fault=True)]
     if native:
-        return [Finding("backend", "native"), Finding("CPU path", f"{native.CPU_PATH} on {platform.machine()}")]
+        path = Finding("CPU path", f"{native.CPU_PATH} on {platform.machine()}")
+        return [Finding("backend", "native"), path, _filter_bank()]
     if not notices:
         return [Finding("backend", "numpy, as URGLQ_BACKEND asks", "unset URGLQ_BACKEND for speed")]
     cure = "apt install g++ libeigen3-dev pybind11-dev python3-dev, then build and install again"
     return [Finding("backend", f"numpy: {str(notices[0].message).split(';')[0]}", cure)]
+
+
+def _filter_bank() -> Finding:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if bands.native_bands():
+            return Finding("filter bank", "native")
+    return Finding("filter bank", "numpy, so bands are slow", "apt install libfftw3-dev, then build and install again")
 
 
 def _gnuradio() -> Finding:

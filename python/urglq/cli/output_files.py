@@ -13,9 +13,9 @@ import numpy as np
 
 from ..errors import SettingError
 from ..files import PathLike, check_writable, put_in_place, replacing
-from ..recordings.raw import type_by_extension
 from ..recordings.request import suffix_of
 from ..recordings.sigmf_metadata import ARCHIVE, COLLECTION, DATA, META, pair_of
+from ..sample_types import type_by_extension
 
 _READ_ONLY = (".csv", ".txt", ".mat", ".npz", ".wav", ".json", ".h5", COLLECTION)
 

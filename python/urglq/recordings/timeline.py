@@ -18,13 +18,11 @@ class Timeline:
         self._segments = list({segment.start: segment for segment in recording.segments}.values())
         self._starts = [segment.start for segment in self._segments]
         has_gaps = any(segment.lost for segment in recording.segments)
-        self.hides_gaps = any(
-            segment.lost and segment.time is None and not segment.sample_rate for segment in self._segments
-        )
         first = self._segments[0]
         self._times = [Fraction(0) if first.time is None and has_gaps and first.sample_rate else first.time]
         for index, segment in enumerate(self._segments[1:]):
-            counted = self._time_in(index, segment.start + segment.lost)
+            is_countable = segment.lost or not segment.restart  # a pause says how long it was; a restart cannot
+            counted = self._time_in(index, segment.start + segment.lost) if is_countable else None
             is_exact = (
                 segment.lost and counted is not None and abs((segment.time or counted) - counted) < STAMP_PRECISION
             )
