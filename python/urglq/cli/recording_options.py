@@ -39,7 +39,10 @@ _OPTIONS: dict[str, dict[str, object]] = {
 def add_recording(parser: argparse.ArgumentParser, required: bool = True) -> None:
     """An option that the command has already, such as a scene's --channels, serves both."""
     parser.add_argument(
-        "files", nargs="+" if required else "*", metavar="FILE", help="a recording, or one file per channel"
+        "files",
+        nargs="+" if required else "*",
+        metavar="FILE",
+        help="a recording, or one file per channel; a wildcard will do",
     )
     group = parser.add_argument_group("reading (only where the file does not say)")
     for name, definition in _OPTIONS.items():

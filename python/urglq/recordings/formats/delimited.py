@@ -160,6 +160,10 @@ def _headings(request: Request, titles: list[Row], first: Row) -> list[str]:
     if not fitting and len(last) == width + 1 and (is_numbered or not any(map(table.is_numeric, last))):
         request.warn(f"line {titles[-1].line} names {len(last)} columns, but only {width} have values")
     distinct = [cells for cells in fitting if len(set(cells)) == width]
+    if not distinct and len(titles) > 1 and len(last) == width:  # I and Q under a channel's name, which may span both
+        above = itertools.accumulate([*titles[-2].cells, *[""] * width], lambda before, cell: cell or before)
+        merged = [f"{name} {part}".strip() for name, part in zip(above, last, strict=False)]
+        distinct = [merged] * (len(set(merged)) == width)
     return (distinct or fitting[:1] or [[""] * width])[-1]
 
 
@@ -169,7 +173,7 @@ def _columns(request: Request, headings: list[str], body: list[Row], has_labels:
     has_complex = [any(map(is_complex, column)) for column in values]
     listed = names.listed_columns(request, "variable", headings)
     columns = [column for each in listed for column in each] or list(range(len(headings)))
-    is_real = not any(has_complex[column] for column in columns)
+    is_real = 2 * sum(has_complex[column] for column in columns) < len(columns)
     ordered, is_named = names.in_channel_order(request, headings, listed or [columns], is_real)
     if listed or is_named:
         return ordered, is_named
@@ -177,6 +181,8 @@ def _columns(request: Request, headings: list[str], body: list[Row], has_labels:
     for column in ordered:
         if has_complex[column]:
             kept.append(column)
+        elif not any(values[column]) and re.search(r"\d", headings[column]):
+            request.warn(f"the column {headings[column]} is empty, and was left out")
         elif (
             (has_labels and not column)
             or names.is_bookkeeping(headings[column])

@@ -96,6 +96,20 @@ def test_a_truncated_cube_gives_its_whole_time_steps(tmp_path):
         assert np.array_equal(read(path), X[:, :1750])
 
 
+def test_a_flattened_matrix(save):
+    with pytest.raises(SettingError, match=r"--axes\) to time,channel or channel,time"):
+        read(save(X.ravel()), channels=4)
+    assert np.array_equal(read(save(X.ravel()), channels=4, axes="channel,time"), X)
+    assert np.array_equal(read(save(components(X).ravel()), channels=4, axes="time,channel", real="pairs"), X)
+
+
+def test_short_frames_are_not_misread_silently(tmp_path):
+    np.save(path := tmp_path / "x.npy", X.reshape(4, 100, 20).swapaxes(0, 1))
+    with pytest.warns(UrglqWarning, match="--axes"):
+        read(path)
+    assert np.array_equal(read(path, axes="frames channels samples"), X)
+
+
 def test_i_and_q_on_an_axis(save):
     assert np.array_equal(read(save(np.stack([CUBE.real, CUBE.imag], -1).swapaxes(0, 1))), X)
     path = save(np.stack([X.real, X.imag]))

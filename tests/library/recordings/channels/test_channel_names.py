@@ -150,6 +150,21 @@ def test_an_index_and_headings_that_are_not_whole_numbers(tmp_path):
     assert np.array_equal(read(tmp_path / "x.csv", real="interleaved"), X[:4] / 128)
 
 
+@pytest.mark.parametrize("above", ["ch1,ch1,ch0,ch0", "ch1,,ch0,", "Channel B,,Channel A,"])
+def test_parts_under_their_channels_name(above, tmp_path):
+    text = table(tmp_path, dict(enumerate([X[1].real, X[1].imag, X[0].real, X[0].imag]))).read_text()
+    assert np.array_equal(read(text_file(tmp_path / "x.csv", text.replace("0,1,2,3", f"{above}\nI,Q,I,Q", 1))), X[:2])
+
+
+def test_arrays_with_no_numbers_go_by_name(tmp_path):
+    assert np.array_equal(read(npz(tmp_path, {"right": X[1], "left": X[0]}), variable="*"), X[:2])
+
+
+def test_a_channels_column_that_is_empty_is_named(tmp_path):
+    with pytest.warns(UrglqWarning, match="ch1 is empty"):
+        assert np.array_equal(read(table(tmp_path, {"ch0": X[0], "ch1": [""] * 150, "ch2": X[2]})), X[[0, 2]])
+
+
 def test_a_short_line_per_channel_with_its_name(tmp_path):
     assert np.array_equal(
         read(lines(tmp_path, shuffled({f"ch{n}": row for n, row in enumerate(X[:, :20])}))), X[:, :20]
