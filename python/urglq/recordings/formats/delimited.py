@@ -161,7 +161,9 @@ def _headings(request: Request, titles: list[Row], first: Row) -> list[str]:
         request.warn(f"line {titles[-1].line} names {len(last)} columns, but only {width} have values")
     distinct = [cells for cells in fitting if len(set(cells)) == width]
     if not distinct and len(titles) > 1 and len(last) == width:  # I and Q under a channel's name, which may span both
-        above = itertools.accumulate([*titles[-2].cells, *[""] * width], lambda before, cell: cell or before)
+        above: Iterator[str] = itertools.accumulate(
+            [*titles[-2].cells, *[""] * width], lambda before, cell: cell or before
+        )
         merged = [f"{name} {part}".strip() for name, part in zip(above, last, strict=False)]
         distinct = [merged] * (len(set(merged)) == width)
     return (distinct or fitting[:1] or [[""] * width])[-1]
