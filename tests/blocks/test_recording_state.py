@@ -70,6 +70,7 @@ class Live(Block):
     def __init__(self, sink, tags=()):
         super().__init__("live", [], [SAMPLE])
         self.sink, self.tags, self.wanted = sink, tags, 0
+        self.set_blkd_input_timer_value(2)  # milliseconds that the scheduler waits after a call that gave nothing
         self.flowgraph = gr.top_block()
         self.flowgraph.connect(self, sink)
 
@@ -80,7 +81,6 @@ class Live(Block):
         for each in self.tags:
             if first <= each.offset < first + count:
                 self.add_item_tag(0, each)
-        threading.Event().wait(0 if count else 0.001)
         return count
 
     def send(self, count):
