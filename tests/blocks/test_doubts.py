@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from flows import build
-from gnuradio.urglq.blocks import adapter, adaptive
-from gnuradio.urglq.methods.status import Doubt
+from gnuradio.urglq.blocks import adapter, adaptive, status_message
+from gnuradio.urglq.methods.status import Doubt, Status
 from helpers import gaussian, line_samples, overhear, plane_waves, run, tag
 
 SHAPES = pytest.mark.parametrize("shape", ["beamformer", "chain"])
@@ -106,6 +106,17 @@ def test_unlike_channels_bring_the_advice_to_use_bands(shape, skew, caplog):
     solver, _ = finished(shape, x, 8192, tags=[tag(14000, "urglq_gap", 100)])
     assert caplog.text.count("bands would help") == bool(skew)
     assert shape == "chain" or ("wideband" in [doubt.cause for doubt in solver.status().doubts]) == bool(skew)
+
+
+def test_a_doubts_sentence_is_reworded_only_now_and_then(monkeypatch):
+    wording = status_message.SteadyWording()
+
+    def said(*doubt):
+        return wording(Status((), 1, 0, False, (Doubt(*doubt),))).doubts[0].text
+
+    assert [said("clipping", "1%", 0), said("clipping", "2%", 0), said("clipping", "3%", 1)] == ["1%", "1%", "3%"]
+    monkeypatch.setattr(status_message, "REWORDING_SECONDS", 0)
+    assert said("clipping", "4%", 1) == "4%"
 
 
 @SHAPES

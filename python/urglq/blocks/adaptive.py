@@ -16,7 +16,7 @@ from ..model.array import Array
 from .adapter import Adapter
 from .messages import Pace, read_command
 from .settings import BlockSettings, BlockWithSettings
-from .status_message import complex_vector, status_message
+from .status_message import SteadyWording, complex_vector, status_message
 
 WEIGHTS_PER_SECOND = 200.0
 WEIGHTS_BURST = 256
@@ -33,6 +33,7 @@ class AdaptiveBlock(BlockWithSettings):
         self.listen("command", self._obey)
         self._weights_outlet, self._weights_pace = self.outlet("weights"), Pace(WEIGHTS_PER_SECOND, WEIGHTS_BURST)
         self._status_outlet, self._status_pace = self.outlet("status"), Pace()
+        self._wording = SteadyWording()
         self._next_review, self._is_reviewed = 0.0, True
         self._doubted: set[str] = set()
         self._warned: set[str] = set()
@@ -136,5 +137,7 @@ class AdaptiveBlock(BlockWithSettings):
     def _send_status(self) -> None:
         adapter = self._adapter
         if (status := self._checked_status()) and adapter.covariance is not None:
-            message = status_message(status, self.settings, adapter.condition, self.weights(), adapter.covariance)
+            message = status_message(
+                self._wording(status), self.settings, adapter.condition, self.weights(), adapter.covariance
+            )
             self.gateway.message_port_pub(self._status_outlet, message)

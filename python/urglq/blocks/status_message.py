@@ -2,16 +2,34 @@
 
 from __future__ import annotations
 
+import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pmt
 
 from ..methods.band_status import BandStatus
-from ..methods.status import Status
+from ..methods.status import Doubt, Status
 from ..model.patterns import decibels
 from .estimator import Condition
 from .settings import BlockSettings
+
+REWORDING_SECONDS = 5.0
+
+
+class SteadyWording:
+    """GNU Radio never frees a symbol, so the figures in a doubt's sentence may change only now and then."""
+
+    def __init__(self) -> None:
+        self._said: dict[tuple[int, str, int | None], tuple[Doubt, float]] = {}
+
+    def __call__(self, status: Status) -> Status:
+        now, before, self._said = time.monotonic(), self._said, {}
+        for index, doubt in enumerate(status.doubts):
+            said, since = before.get(key := (index, doubt.cause, doubt.channel), (doubt, now))
+            self._said[key] = (said, since) if now - since < REWORDING_SECONDS else (doubt, now)
+        return replace(status, doubts=tuple(doubt for doubt, _ in self._said.values()))
 
 
 def status_message(
