@@ -1,3 +1,6 @@
+import gc
+import sys
+
 import pytest
 from gnuradio.urglq import kernels
 
@@ -9,3 +12,13 @@ def backend(request, monkeypatch):
     kernels.native.cache_clear()
     yield request.param
     kernels.native.cache_clear()
+
+
+@pytest.fixture(autouse=True)
+def without_piling_up_blocks():
+    """With URGLQ_SHORTCUTS=none blocks are kept for good, and Linux soon has no shared memory for their buffers."""
+    yield
+    lifetime = sys.modules.get("gnuradio.urglq.blocks.lifetime")
+    if lifetime and "release" not in lifetime.shortcuts.IN_USE and len(lifetime._held) > 20:
+        lifetime._held.clear()
+        gc.collect()
