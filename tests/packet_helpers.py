@@ -5,7 +5,7 @@ import struct
 
 import numpy as np
 from gnuradio.urglq.packets.capture import CaptureInput
-from gnuradio.urglq.packets.format import PacketFormat, as_rows
+from gnuradio.urglq.packets.format import PacketFormat, as_rows, read_ports
 from gnuradio.urglq.packets.receiver import CaptureReceiver, Receiver
 from gnuradio.urglq.packets.tally import Tally
 
@@ -56,9 +56,9 @@ def vita_data(payload, stream, count, seconds=None, fraction=None, kind=2, trail
     return struct.pack(">I", header | 1 + len(body) // 4) + body
 
 
-def vita_context(stream, rate, frequency, bits=16, form=None, state=0):
+def vita_context(stream, rate, frequency, bits=16, form=None, state=0, vector=1):
     fields, form = 1 << 27 | 1 << 21 | 1 << 16 | 1 << 15, form or 0xA0000000 | bits - 1
-    body = struct.pack(">IIqqIII", stream, fields, frequency << 20, rate << 20, state, form, 0)
+    body = struct.pack(">IIqqIII", stream, fields, frequency << 20, rate << 20, state, form, vector - 1)
     return struct.pack(">I", 4 << 28 | 1 + len(body) // 4) + body
 
 
@@ -117,34 +117,41 @@ class Outcome:
         self.warnings = []
         self.tally = Tally(lambda _, text: self.warnings.append(text))
 
-    def of(self, receiver, channels):
-        self.counts, self.pieces = self.tally.counts, list(receiver.pieces)
-        self.samples = np.hstack([np.empty((channels, 0), np.complex64), *(piece.samples for piece in self.pieces)])
+    def of(self, receiver, channels, room=10**9):
+        """Reads `room` samples at a time."""
+        self.counts, self.gaps, self.news, done = self.tally.counts, [], [], 0
+        self.samples = np.full((channels, receiver.available), np.nan, np.complex64)
+        while receiver.available:
+            count, gaps, news = receiver.read(list(self.samples[:, done : done + room]))
+            self.gaps += [(done + at, length) for at, length in gaps]
+            self.news += [item._replace(at=done + item.at) for item in news]
+            done += count
         return self
 
     def warned(self, text):
         return any(text in warning for warning in self.warnings)
 
 
-def receive(datagrams, channels=4, *arguments, batch=1000, max_gap=100_000, **settings):
-    """Feed datagrams to a receiver, `batch` at a time. None stands for a pause."""
+def receive(datagrams, channels=4, *arguments, batch=1000, max_gap=100_000, ports=(0,), room=10**9, **settings):
+    """Feed datagrams to a receiver, `batch` at a time. None is a pause. With `ports`, each is (port's index, bytes)."""
     outcome, pending = Outcome(), []
-    receiver = Receiver(PacketFormat(channels, *arguments, **settings), max_gap, outcome.tally)
+    receiver = Receiver(PacketFormat(channels, *arguments, **settings), max_gap, outcome.tally, ports)
     for datagram in [*datagrams, None]:
-        pending += [] if datagram is None else [datagram]
+        pending += [] if datagram is None else [datagram if ports[1:] else (0, datagram)]
         if datagram is None or len(pending) == batch:
-            for rows in as_rows(pending):
-                receiver.push(rows)
+            for port in range(len(ports)):
+                for rows in as_rows(data for index, data in pending if index == port):
+                    receiver.push(rows, port)
             pending = []
         if datagram is None:
             receiver.framing.flush()
-    return outcome.of(receiver, channels)
+    return outcome.of(receiver, channels, room)
 
 
 def read_capture(path, channels=4, framing="sequence", port=5005):
-    outcome = Outcome()
-    source = CaptureInput(path, port, outcome.tally)
-    receiver = CaptureReceiver(source, PacketFormat(channels, framing), 100_000, outcome.tally)
+    outcome, form = Outcome(), PacketFormat(channels, framing)
+    source = CaptureInput(path, read_ports(port, "udp"), form, outcome.tally)
+    receiver = CaptureReceiver(source, form, 100_000, outcome.tally)
     while not receiver.ended:
         receiver.advance()
     return outcome.of(receiver, channels)

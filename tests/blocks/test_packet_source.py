@@ -10,7 +10,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, urglq
-from gnuradio.urglq.packets import capture, receiver
+from gnuradio.urglq.packets import capture, inbox
 from helpers import ROOT, collect, finish, line_samples, overhear, plane_waves, python, run, stop, wait_until
 from numpy.testing import assert_array_equal
 from packet_helpers import (
@@ -175,8 +175,8 @@ def test_lock_and_unlock_under_traffic_keep_the_channels_in_place():
     assert rig.source.counts()["restarts"] == 0
 
 
-def test_a_stalled_flowgraph_holds_a_bounded_queue_and_stops(monkeypatch, caplog):
-    monkeypatch.setattr(receiver, "QUEUE_BYTES", 1 << 20)
+def test_a_stalled_flowgraph_holds_a_bounded_queue_and_stops(monkeypatch, caplog, backend):
+    monkeypatch.setattr(inbox, "QUEUE_BYTES", 1 << 20)
     flowgraph, source, never = gr.top_block(), urglq.packet_source(1, 0), urglq.packet_source(1, 0)
     adder = blocks.add_cc()
     flowgraph.connect(source, adder, blocks.null_sink(gr.sizeof_gr_complex))
@@ -185,8 +185,10 @@ def test_a_stalled_flowgraph_holds_a_bounded_queue_and_stops(monkeypatch, caplog
     for first in range(0, 4000, 10):
         send((struct.pack("<Q", first + index) + bytes(8000) for index in range(10)), source.port)
         time.sleep(0.001)
-    wait_until(lambda: "slower than the sender" in caplog.text)
-    stop(flowgraph)
+    try:
+        wait_until(lambda: "slower than the sender" in caplog.text)
+    finally:
+        stop(flowgraph)
     assert source.counts()["packets"] < 1000
 
 

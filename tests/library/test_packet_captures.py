@@ -87,5 +87,5 @@ def test_the_difi_consortiums_captures(name, bits, rate, frequency, steps, first
     assert got.samples.shape == (1, (100 + lost) * steps)
     assert_array_equal(got.samples[0, :3] * 2 ** (bits - 1), first)
     assert not np.any(got.samples[0, 51 * steps : (51 + lost) * steps])
-    assert (got.pieces[0].sample_rate, got.pieces[0].frequency) == (rate, frequency)
+    assert (got.news[0].sample_rate, got.news[0].frequency) == (rate, frequency)
     assert (got.counts["filled"], got.counts["malformed"], got.counts["restarts"]) == (lost * steps, 0, 0)

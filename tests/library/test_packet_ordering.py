@@ -48,7 +48,7 @@ def test_loss_reordering_and_duplicates_leave_every_sample_in_its_place(seed, fi
 def test_a_burst_of_loss_is_one_gap(length, batch):
     got = receive(PACKETS[:100] + PACKETS[100 + length :], batch=batch)
     assert_array_equal(got.samples, zeroed(SAMPLES, STEPS, *range(100, 100 + length)))
-    assert [piece.samples.shape[1] for piece in got.pieces if piece.filled] == [length * STEPS]
+    assert got.gaps == [(100 * STEPS, length * STEPS)]
 
 
 @batches
@@ -67,7 +67,7 @@ def test_a_restarted_sender_is_followed_with_nothing_lost(before, first, pause, 
     again = integers(200 * STEPS, seed=1)
     got = receive([*PACKETS[:before], None, *pause, *sequence_packets(again, STEPS, first)], batch=batch)
     assert_array_equal(got.samples, np.hstack([SAMPLES[:, : before * STEPS], as_samples(again)]))
-    assert got.counts["restarts"] == sum(piece.restart for piece in got.pieces) == 1
+    assert got.counts["restarts"] == sum(item.restart for item in got.news) == 1
 
 
 @batches

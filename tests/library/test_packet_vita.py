@@ -48,7 +48,7 @@ def test_width_rate_and_frequency_come_from_the_context(bits, ids, context_first
     data = flat(vita_instants(values, STEPS, ids, bits, start=1_700_000_000 * 10**12 + 10**12 // 4))
     got = receive_vita(context + data if context_first else data + context)
     assert_array_equal(got.samples, as_samples(values, bits))
-    first = got.pieces[0]
+    first = got.news[0]
     assert (first.sample_rate, first.frequency, first.time) == (1e6, 2.25e9, (1_700_000_000, 0.25))
 
 
@@ -134,7 +134,7 @@ def test_a_wild_timestamp_changes_nothing(seconds, place, batch):
     wild = [vita_data(bytes(4 * STEPS), stream, 3, seconds, 0) for stream in IDS]
     got = receive_vita([CONTEXT, *flat(INSTANTS[:place]), *wild, *flat(INSTANTS[place:])], batch=batch, max_gap=10**7)
     assert_array_equal(got.samples, SAMPLES)
-    assert got.pieces[0].time == (1_700_000_000, 0)
+    assert got.news[0].time == (1_700_000_000, 0)
 
 
 def test_cut_and_invalid_packets_are_filled():
@@ -152,9 +152,7 @@ def test_a_retune_is_announced_at_its_sample(batch):
     got = receive_vita(
         [CONTEXT, *flat(INSTANTS[:200]), vita_context(1, 10**6, 10**9), *flat(INSTANTS[200:])], batch=batch
     )
-    starts = np.cumsum([0, *(piece.samples.shape[1] for piece in got.pieces)])
-    news = [(start, piece.frequency) for start, piece in zip(starts, got.pieces, strict=False) if piece.frequency]
-    assert news == [(0, 2.25e9), (200 * STEPS, 1e9)]
+    assert [(item.at, item.frequency) for item in got.news] == [(0, 2.25e9), (200 * STEPS, 1e9)]
 
 
 @batches
@@ -163,7 +161,7 @@ def test_a_sender_that_restarts_with_another_rate_and_width(batch):
     again = [vita_context(1, 4 * 10**6, 10**9, 8), *flat(vita_instants(values, STEPS, IDS, 8, 4 * 10**6))]
     got = receive_vita([CONTEXT, *flat(INSTANTS), *again], batch=batch)
     assert_array_equal(got.samples, np.hstack([SAMPLES, as_samples(values, 8)]))
-    assert [piece.sample_rate for piece in got.pieces if piece.restart] == [4e6]
+    assert [item.sample_rate for item in got.news if item.restart] == [4e6]
 
 
 @pytest.mark.parametrize(
@@ -188,7 +186,8 @@ def test_the_senders_alarms_are_passed_on(bit, text, enabled, raised):
 
 
 def test_little_endian_payloads_are_a_choice():
-    got = receive_vita([CONTEXT, vita_data(VALUES[:STEPS].astype("<i2").tobytes(), 1, 0)], 4, "ci16_le", stream_ids=[1])
+    context = vita_context(1, 10**6, 10**9, vector=4)
+    got = receive_vita([context, vita_data(VALUES[:STEPS].astype("<i2").tobytes(), 1, 0)], 4, "ci16_le", stream_ids=[1])
     assert_array_equal(got.samples, SAMPLES[:, :STEPS])
     assert not got.warnings
 
@@ -218,4 +217,4 @@ def test_a_context_whose_header_omits_its_timestamps():
     values = integers(STEPS, bits=8)
     got = receive_vita([context, *flat(vita_instants(values, STEPS, [1], 8))])
     assert_array_equal(got.samples, as_samples(values, 8))
-    assert (len(context), got.pieces[0].sample_rate, got.pieces[0].frequency) == (108, 1e6, None)
+    assert (len(context), got.news[0].sample_rate, got.news[0].frequency) == (108, 1e6, None)

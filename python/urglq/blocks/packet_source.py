@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,10 +11,9 @@ import pmt
 
 from ..errors import DataError, check_choice, check_int
 from ..files import PathLike
-from ..packets.assembly import Piece
 from ..packets.capture import CaptureInput
-from ..packets.format import AUTO, LOOPBACK, TRANSPORTS, PacketFormat
-from ..packets.receiver import CaptureReceiver, LiveReceiver
+from ..packets.format import AUTO, LOOPBACK, TRANSPORTS, PacketFormat, read_ports
+from ..packets.receiver import CaptureReceiver, LiveReceiver, News
 from ..packets.tally import Tally
 from ..packets.tcp import TcpInput
 from ..packets.udp import UdpInput
@@ -22,18 +23,35 @@ from .tags import END, GAP, RESTART, RX_FREQ, RX_RATE, RX_TIME, time_value
 
 
 class packet_source(Block):
-    """UDP, TCP or a capture file at `path` -> `channels` streams, with zeros and a tag where packets were lost.
+    """A radio's packets -> aligned streams, with zeros and an urglq_gap tag on every one where packets were lost.
 
-    The `sample_type` "auto" is ci16_le; for VITA 49 it is what the context packets say, or else ci16_be.
-    Gaps of up to `max_gap` samples are filled. `packet_size` is for TCP, where the framing may not show it.
-    The other keywords describe the packets: layout, header_size, counter_offset, counter_size, counter_order,
-    counter_step, stream_ids, sample_rate and frequency.
+    channels: 1 to 64.
+    port: 0 to 65535, or a list with a UDP port for each channel. 0 takes a free one, or a capture's busiest.
+        The `port` attribute tells which, and `ports` has them all.
+    framing: "sequence" (a little-endian 64-bit counter), "custom", "vita49" or "none".
+    sample_type: one of SigMF's complex types, such as "ci16_le" or "cf32_be", or "ci12", with I and Q in 3 bytes.
+        Integers are scaled so that full scale is 1. "auto" is ci16_le; in VITA 49, the context's or else ci16_be.
+    transport: "udp" listens; "tcp" connects to the radio, and again whenever the connection drops.
+    address: for UDP, this machine's on the radio's network ("0.0.0.0" hears all); for TCP, the radio's. No multicast.
+    path: a pcap or pcapng file to read instead, at full speed.
+    max_gap: the longest gap that is filled, 0 to 2**31 - 1 samples. A longer one is a restart.
+    packet_size: for TCP, bytes with the header, up to 2**20. Needed only where there is no counter, and the packets
+        are planar or have a header.
+    layout: within a packet, "interleaved" or "planar" (channel after channel).
+    header_size: of the custom framing, 0 to 4096 bytes before the samples.
+    counter_offset: of the custom framing, the counter's first byte within the header.
+    counter_size: of the custom framing, 0 (no counter) to 8 bytes.
+    counter_order: of the custom framing, "little" or "big".
+    counter_step: of the custom framing, the counter's growth per packet, from 1: for a sample counter, the samples.
+    stream_ids: of VITA 49, one for each channel in order, or one that carries all. None takes those that arrive.
+    sample_rate: 1 to 1e12 Hz, for the rx_rate tag. It overrides VITA 49's, with a warning if they differ.
+    frequency: 0 to 1e15 Hz, for the rx_freq tag; likewise.
     """
 
     def __init__(
         self,
         channels: int,
-        port: int,
+        port: int | Sequence[int],
         framing: str = "sequence",
         sample_type: str = AUTO,
         *,
@@ -46,28 +64,34 @@ class packet_source(Block):
     ) -> None:
         form = PacketFormat(channels, framing, sample_type, **packets)
         is_tcp = check_choice("transport", transport, TRANSPORTS) == "tcp"
-        port = check_int("port", port, int(is_tcp), 65535)
+        ports = read_ports(port, transport)
+        form.check_ports(ports)
         max_gap = check_int("max_gap", max_gap, 0, 2**31 - 1)
         super().__init__("urglq_packet_source", [], [SAMPLE] * form.channels)
         self.gateway.set_blkd_input_timer_value(1)  # ms; the scheduler would rest 250 after each call with no output
         self._tally = tally = Tally(self.warn)
         self._receiver: CaptureReceiver | LiveReceiver
         if path is None:
-            source = TcpInput(address, port, form, packet_size, tally) if is_tcp else UdpInput(address, port, tally)
-            self._receiver, self.port = LiveReceiver(source, form, max_gap, tally), source.port
+            link = TcpInput(address, ports[0], form, packet_size, tally) if is_tcp else UdpInput(address, ports, tally)
+            self._receiver, self.ports = LiveReceiver(link, form, max_gap, tally), link.ports
         else:
-            capture = CaptureInput(path, port, tally)
-            self._receiver, self.port = CaptureReceiver(capture, form, max_gap, tally), capture.port
-        self._is_file = path is not None
-        self._taken = 0  # of the first piece
+            capture = CaptureInput(path, ports, form, tally)
+            self._receiver, self.ports = CaptureReceiver(capture, form, max_gap, tally), capture.ports
+        self.port = self.ports[0]
         self._counts_port, self._pace = self.outlet("counts"), Pace(per_second=1)
         self._reported = self.counts()
 
     def counts(self) -> dict[str, int]:
-        """What became of the packets so far."""
+        """What became of the packets so far.
+
+        Packets: `packets` (received), `lost`, `reordered` (put back), and the dropped: `late`, `duplicates`,
+        `malformed` and `strays`. Samples of each channel: `samples`, of which `filled` are zeros, in `gaps` stretches.
+        Jumps in time that were not filled: `restarts`.
+        """
         return dict(self._tally.counts)
 
     def start(self) -> bool:
+        self._receiver.announce()  # unlock() starts the blocks again, and some may be new
         self._receiver.start()
         return super().start()
 
@@ -76,42 +100,30 @@ class packet_source(Block):
         return super().stop()
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        receiver, written = self._receiver, 0
-        if not self._ready() and not receiver.ended:
+        receiver = self._receiver
+        if not receiver.available and not receiver.ended:
             receiver.advance()
         self._report()
-        while self._ready() and written < len(outputs[0]):
-            written += self._write(outputs, written)
-        if written or not receiver.ended:
-            return written
+        count, gaps, news = receiver.read(outputs)
+        tags = [(at, GAP, _gap_length(length)) for at, length in gaps]
+        tags += [(item.at, *tag) for item in news for tag in _tags(item)]
+        if count and receiver.ended and not receiver.available:
+            tags.append((count - 1, END, pmt.PMT_T))
+        if tags:
+            self._add_tags(tags, len(outputs))
+        if count or not receiver.ended:
+            return count
         if not self._tally.counts["samples"]:
             raise DataError("no packet in the capture fits the settings")
         return DONE
 
-    def _ready(self) -> bool:
-        """A file's last piece waits until it is known whether its end is the stream's."""
-        return len(self._receiver.pieces) > (self._is_file and not self._receiver.ended)
-
-    def _write(self, outputs: list[np.ndarray], start: int) -> int:
-        pieces = self._receiver.pieces
-        piece = pieces[0]
-        if not self._taken:
-            for key, value in _tags(piece):
-                self._tag(start, key, value)
-        samples = piece.samples[:, self._taken : self._taken + len(outputs[0]) - start]
-        count = samples.shape[1]
-        for output, row in zip(outputs, samples, strict=True):
-            output[start : start + count] = row
-        self._taken += count
-        if self._taken == piece.samples.shape[1]:
-            pieces.popleft()
-            self._taken = 0
-            if self._receiver.ended and not pieces:
-                self._tag(start + count - 1, END, pmt.PMT_T)
-        return count
-
-    def _tag(self, index: int, key: Any, value: Any) -> None:
-        self.tag_outputs(self.gateway.nitems_written(0) + index, key, value)
+    def _add_tags(self, tags: list[tuple[int, Any, Any]], channels: int) -> None:
+        """Not through tag_outputs(), since a lossy link brings thousands a second."""
+        add = self.gateway.add_item_tag
+        for channel in range(channels):
+            start = self.gateway.nitems_written(channel)
+            for at, key, value in tags:
+                add(channel, start + at, key, value)
 
     def _report(self) -> None:
         if self._tally.counts != self._reported and (self._receiver.ended or self._pace.allow()):
@@ -119,11 +131,12 @@ class packet_source(Block):
             self.gateway.message_port_pub(self._counts_port, pmt.to_pmt(self._reported))
 
 
-def _tags(piece: Piece) -> list[tuple[Any, Any]]:
-    tags = [(GAP, pmt.from_long(piece.samples.shape[1]))] if piece.filled else []
-    if piece.restart:
-        tags.append((RESTART, pmt.PMT_T))
-    if piece.time:
-        tags.append((RX_TIME, time_value(*piece.time)))
-    tuning = (RX_RATE, piece.sample_rate), (RX_FREQ, piece.frequency)
+_gap_length = lru_cache(64)(pmt.from_long)
+
+
+def _tags(news: News) -> list[tuple[Any, Any]]:
+    tags = [(RESTART, pmt.PMT_T)] if news.restart else []
+    if news.time:
+        tags.append((RX_TIME, time_value(*news.time)))
+    tuning = (RX_RATE, news.sample_rate), (RX_FREQ, news.frequency)
     return tags + [(key, pmt.from_double(value)) for key, value in tuning if value is not None]

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import SettingError, check_channels, check_choice, check_float, check_int
+from ..model.units import caution, frequency_slip
 from .payloads import Payload
 
 FRAMINGS = ("none", "sequence", "custom", "vita49")
@@ -19,9 +20,19 @@ TRANSPORTS = ("udp", "tcp")
 AUTO = "auto"
 LOOPBACK = "127.0.0.1"
 MAX_PACKET = 65_535
+TURN_PACKETS = 4096  # about the most that are handed on at a time
 
 # Packets travel through this package as uint8 arrays, one a row, so that a whole batch costs one NumPy call.
 Rows = np.ndarray
+Arrival = tuple[int, Rows | None]  # the index of a port, and its packets, or None for a new connection
+Time = tuple[int, float]  # whole seconds, and the fraction
+
+
+class Description(NamedTuple):
+    """What is known of some packets' samples."""
+
+    tuning: tuple[float | None, float | None]  # sample rate and frequency
+    time: Callable[[int], Time | None] = lambda stamp: None
 
 
 def as_rows(packets: Iterable[Any]) -> list[Rows]:
@@ -63,6 +74,10 @@ class Header:
         return 256**self.counter_size
 
     def read_counters(self, packets: Rows) -> np.ndarray:
+        if self.counter_size in (1, 2, 4, 8):
+            kind = f"{'<' if self.counter_order == 'little' else '>'}u{self.counter_size}"
+            field = packets[:, self.counter_offset : self.counter_offset + self.counter_size]
+            return field.view(kind)[:, 0].astype(np.uint64, copy=False)
         padded = np.zeros((len(packets), 8), np.uint8)
         padded[:, : self.counter_size] = self._counter_bytes(packets)
         return padded.view("<u8")[:, 0]
@@ -108,6 +123,26 @@ class PacketFormat:
         self.stream_ids = None if stream_ids is None else _check_stream_ids(stream_ids, self.channels)
         self.sample_rate = None if sample_rate is None else check_float("sample_rate", sample_rate, 1, 1e12, "Hz")
         self.frequency = None if frequency is None else check_float("frequency", frequency, 0, 1e15, "Hz")
+        caution(frequency_slip(self.frequency))
+
+    def check_ports(self, ports: Sequence[int]) -> None:
+        """Several ports carry a channel each, and their packets are paired by counter or timestamp."""
+        if len(ports) not in (1, self.channels):
+            raise SettingError(f"port must be one number, or a list of one for each of the {self.channels} channels")
+        if ports[1:] and self.framing != "vita49" and self.header.counter_size < 2:
+            raise SettingError("a port for each channel needs a counter_size of 2 to 8, to keep the channels aligned")
+
+
+def read_ports(port: Any, transport: str) -> tuple[int, ...]:
+    """One number, or several."""
+    least, many = int(transport == "tcp"), isinstance(port, (list, tuple, range)) or np.ndim(port) == 1
+    ports = tuple(check_int("port", number, least, 65535) for number in (port if many else [port]))
+    if ports[1:] and transport == "tcp":
+        raise SettingError("port must be one number with TCP; a port for each channel needs UDP")
+    given = [number for number in ports if number]
+    if len(set(given)) != len(given):
+        raise SettingError(f"port must not list a number twice, as {list(ports)} does")
+    return ports
 
 
 def _check_stream_ids(stream_ids: Any, channels: int) -> tuple[int, ...]:

@@ -8,16 +8,15 @@ from __future__ import annotations
 
 from bisect import insort
 from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import pairwise
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
+from .assembly import Assembler
 from .format import Rows, stretches
-from .tally import Tally
+from .run import Run
 
 WINDOW = 64  # packets by which one may be early or late
 STRAY_LIFE = 8  # a stray is dropped once the stream has gone on for this many packets without it
@@ -27,39 +26,15 @@ NARROW = 256  # a counter that wraps within this many packets has not gone back,
 _start = attrgetter("start")
 
 
-@dataclass(eq=False)
-class Run:
-    """Packets of one length that follow each other with no gap."""
-
-    stamps: np.ndarray  # uint64
-    payloads: Rows
-    step: float  # from one stamp to the next
-    size: int  # bytes that each payload should have; a short one has fewer
-    context: Any = None
-    start: int = 0  # the first stamp, unwrapped
-
-    def __len__(self) -> int:
-        return len(self.stamps)
-
-    def __getitem__(self, part: slice) -> Run:
-        start = self.start + round(part.indices(len(self))[0] * self.step)
-        return Run(self.stamps[part], self.payloads[part], self.step, self.size, self.context, start)
-
-    @property
-    def end(self) -> int:
-        return self.start + round(len(self) * self.step)
-
-
-# Takes a run, and the packets missing before it: perhaps a fraction, and None where the stream starts afresh.
-Deliver = Callable[[Run, float | None], None]
-
-
 class Sequencer:
-    """Stamps wrap at `modulus` and may be off by `slack`. Gaps of up to `max_gap` bytes are measured."""
+    """Stamps wrap at `modulus` and may be off by `slack`. Gaps of up to `max_gap` bytes are filled.
 
-    def __init__(self, modulus: int, slack: float, max_gap: int, deliver: Deliver, tally: Tally) -> None:
+    Unwrapped stamps can be too large for a float, so only their differences meet one.
+    """
+
+    def __init__(self, modulus: int, slack: float, max_gap: int, assembler: Assembler) -> None:
         self._modulus, self._slack, self._max_gap = modulus, slack, max_gap
-        self._deliver, self._tally = deliver, tally
+        self._assembler, self._note = assembler, assembler.note
         self._expected: int | None = None
         self._origin = 0
         self._step = 0.0
@@ -69,13 +44,16 @@ class Sequencer:
         self._since_stray = 0
         self._paused = False
 
-    def push(self, packets: Run) -> None:
-        """Take packets in the order of their arrival."""
-        steps = np.diff(packets.stamps) & np.uint64(self._modulus - 1)
-        for part in stretches(np.abs(steps - float(packets.step)) > self._slack):
+    def push(self, stamps: np.ndarray, payloads: Rows, step: float, size: int, context: Any) -> None:
+        """Take packets in the order of their arrival. The arguments are those of a Run."""
+        packets, steps = (
+            Run(stamps, payloads, float(step), size, context),
+            np.diff(stamps) & np.uint64(self._modulus - 1),
+        )
+        for part in stretches(np.abs(steps - packets.step) > self._slack):
             self._place(packets[part])
 
-    def flush(self, final: bool = False) -> None:
+    def flush(self, final: bool) -> None:
         """The sender is quiet: stop waiting for what is missing."""
         self._release(keep=0)
         while self._strays and not self._since_stray and self._follow_strays(1 if self._expected is None else 2):
@@ -104,10 +82,10 @@ class Sequencer:
         if self._paused and run.start == self._origin:  # the same data again is then a replay, not duplicates
             self._recent.clear()
         self._paused = False
-        if not self._expected - reach <= run.start <= frontier + reach:
+        if self._expected - run.start > reach or run.start - frontier > reach:
             self._add_stray(run)
             return
-        while len(run) and run.start < self._expected - self._slack and not self._continues_strays(run):
+        while len(run) and self._expected - run.start > self._slack and not self._continues_strays(run):
             self._judge_old(run[:1])
             run = run[1:]
         if len(run) and self._continues_strays(run):
@@ -116,12 +94,12 @@ class Sequencer:
             self._hold(run)
 
     def _judge_old(self, packet: Run) -> None:
-        place = packet.start + self._slack
-        earlier = next((run for run in self._recent if run.start <= place < run.end), None)
-        if earlier is None and self._recent and place >= self._origin:
-            self._tally.add("late", 1, f"dropped a packet that came after its place was filled (stamp {packet.start})")
+        place, slack = packet.start, self._slack
+        earlier = next((run for run in self._recent if run.start - place <= slack < run.end - place), None)
+        if earlier is None and self._recent and self._origin - place <= slack:
+            self._note("late", 1, int(packet.stamps[0]))
         elif earlier is not None and _is_copy(packet, earlier):
-            self._tally.add("duplicates", 1, "dropped a duplicate packet")
+            self._note("duplicates", 1, 0)
         else:
             self._strays.append(packet)
             self._since_stray = 0
@@ -129,7 +107,7 @@ class Sequencer:
 
     def _hold(self, run: Run) -> None:
         if self._held and (overtaken := round((self._held[-1].start - run.start) / run.step)) > 0:
-            self._tally.add("reordered", min(len(run), overtaken))
+            self._note("reordered", min(len(run), overtaken), 0)
         insort(self._held, run, key=_start)
         self._since_stray += len(run)
         if self._since_stray >= STRAY_LIFE:
@@ -144,7 +122,7 @@ class Sequencer:
                 return
             run = self._held.pop(0)
             repeats = min(len(run), max(1, round(-ahead / run.step))) if ahead < -self._slack else 0
-            self._tally.add("duplicates", repeats, "dropped a duplicate packet")
+            self._note("duplicates", repeats, 0)
             if repeats < len(run):
                 self._emit(run[repeats:], max(ahead, 0))
 
@@ -153,23 +131,26 @@ class Sequencer:
         if missing and abs(missing - round(missing)) * run.step <= self._slack:
             missing = round(missing)
         if missing is None or missing * run.size > self._max_gap:
-            missing, self._origin = None, run.start
+            self._origin = run.start
             self._recent.clear()
-        self._deliver(run, missing)
+            self._assembler.begin_with(run)
+        else:
+            self._assembler.add(run, missing)
         # From the last stamp, so that an error in the step does not add up.
         self._expected = self._unwrap(run.stamps[-1], run.end - round(run.step)) + round(run.step)
         self._step = run.step
         self._recent.append(run[-WINDOW:])
-        while len(self._recent) > WINDOW or self._recent[0].end < run.end - 2 * WINDOW * run.step:
+        while len(self._recent) > WINDOW or (
+            len(self._recent) > 1 and run.end - self._recent[0].end > 2 * WINDOW * run.step
+        ):
             self._recent.popleft()
 
     def _continues_strays(self, run: Run) -> bool:
         if not self._strays or self._since_stray or abs(run.start - self._strays[-1].end) > self._slack:
             return False
-        trail = run.start - (RESTART_TRAIL + 0.5) * run.step, run.start
-        return (
-            sum(len(stray) for stray in self._strays if trail[0] < stray.end <= trail[1] + self._slack) >= RESTART_TRAIL
-        )
+        reach = (RESTART_TRAIL + 0.5) * run.step
+        trail = (stray for stray in self._strays if -self._slack <= run.start - stray.end < reach)
+        return sum(map(len, trail)) >= RESTART_TRAIL
 
     def _add_stray(self, run: Run) -> None:
         self._strays.append(run)
@@ -180,8 +161,7 @@ class Sequencer:
     def _drop_strays(self, runs: int) -> None:
         for _ in range(runs):
             run = self._strays.pop(0)
-            text = f"dropped a packet whose counter or timestamp ({run.stamps[0]}) fits no others"
-            self._tally.add("strays", len(run), text + "; check the framing" * (self._expected is None))
+            self._note("unplaced" if self._expected is None else "strays", len(run), int(run.stamps[0]))
 
     def _follow_strays(self, needed: int) -> bool:
         """Move the stream to the strays, if `needed` of them have neighbours. True if it has moved."""
@@ -193,8 +173,8 @@ class Sequencer:
         self._strays = [run for run in self._strays if run not in group]
         self._drop_strays(len(self._strays))
         self._release(keep=0)
-        earliest = group[0].start - self._window(group[0]) * group[0].step
-        first = min((run for run in group if run.start >= earliest), key=_start)
+        reach = self._window(group[0]) * group[0].step
+        first = min((run for run in group if group[0].start - run.start <= reach), key=_start)
         self._emit(first, self._gap_to(first))
         for run in group:
             if run is not first:

@@ -14,10 +14,13 @@ _PCAP_MAGICS = (0xA1B2C3D4, 0xA1B23C4D)  # microseconds, nanoseconds
 _SECTION = b"\x0a\x0d\x0d\x0a"
 _BYTE_ORDER_MAGIC = 0x1A2B3C4D
 _INTERFACE, _SIMPLE_PACKET, _ENHANCED_PACKET = 1, 3, 6
+_RESOLUTION = 9  # an option of an interface
+
+Frame = tuple[int, float, bytes]  # link type, seconds, bytes
 
 
-def frames(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
-    """Each frame with its link type. Damage raises a DataError once the frames before it are out."""
+def frames(file: BinaryIO) -> Iterator[Frame]:
+    """Damage raises a DataError once the frames before it are out."""
     magic = file.read(4)
     if magic == _SECTION:
         return _pcapng_frames(file)
@@ -36,16 +39,17 @@ def _read(file: BinaryIO, size: int) -> bytes:
     return data
 
 
-def _pcap_frames(file: BinaryIO, order: str) -> Iterator[tuple[int, bytes]]:
+def _pcap_frames(file: BinaryIO, order: str) -> Iterator[Frame]:
     (link,) = struct.unpack(f"{order}16xI", _read(file, 20))
     while first := file.read(1):
-        (size,) = struct.unpack(f"{order}8xI4x", first + _read(file, 15))
-        yield link & 0xFFFF, _read(file, size)
+        seconds, size = struct.unpack(f"{order}I4xI4x", first + _read(file, 15))
+        yield link & 0xFFFF, seconds, _read(file, size)
 
 
-def _pcapng_frames(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
+def _pcapng_frames(file: BinaryIO) -> Iterator[Frame]:
     order, head = "<", _SECTION
-    links: list[int] = []
+    links: list[tuple[int, float]] = []  # with the seconds in a tick
+    seconds = 0.0
     while head:
         head += _read(file, 12 - len(head))  # type, length and one word more, which every block has
         if head.startswith(_SECTION):
@@ -54,12 +58,23 @@ def _pcapng_frames(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
         body = (head[8:] + _read(file, size - 12))[:-4]
         try:
             if kind == _INTERFACE:
-                links += struct.unpack_from(f"{order}H", body)
+                links.append((struct.unpack_from(f"{order}H", body)[0], _tick(body[8:], order)))
             elif kind == _ENHANCED_PACKET:
-                interface, captured = struct.unpack_from(f"{order}I8xI", body)
-                yield links[interface], body[20 : 20 + captured]
+                interface, high, low, captured = struct.unpack_from(f"{order}4I", body)
+                seconds = (high << 32 | low) * links[interface][1]
+                yield links[interface][0], seconds, body[20 : 20 + captured]
             elif kind == _SIMPLE_PACKET:
-                yield links[0], body[4:]
+                yield links[0][0], seconds, body[4:]
         except (struct.error, IndexError):
             raise DataError("it is damaged: a block is too short, or names an unknown interface") from None
         head = file.read(4)
+
+
+def _tick(options: bytes, order: str) -> float:
+    start = 0
+    while start + 4 < len(options):
+        code, size = struct.unpack_from(f"{order}HH", options, start)
+        if code == _RESOLUTION:
+            return (2.0 if options[start + 4] & 128 else 10.0) ** -(options[start + 4] & 127)
+        start += 4 + size + -size % 4
+    return 1e-6

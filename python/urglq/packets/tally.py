@@ -18,6 +18,18 @@ COUNTS = (
     "restarts",  # jumps in time that were not filled
 )
 
+# What ordering and assembly notice: the count that it adds to, and the warning, with a place for one number.
+_STRAY = "dropped a packet whose counter or timestamp ({}) fits no others"
+EVENTS = {
+    **{name: (name, "") for name in ("samples", "gaps", "lost", "reordered")},
+    "filled": ("filled", "packets were lost or damaged: filled {} samples with zeros"),
+    "late": ("late", "dropped a packet that came after its place was filled (stamp {})"),
+    "duplicates": ("duplicates", "dropped a duplicate packet"),
+    "strays": ("strays", _STRAY),
+    "unplaced": ("strays", _STRAY + "; check the framing"),
+    "restarts": ("restarts", "the sender restarted, or the gap is too long to fill: time jumps here"),
+}
+
 
 class Tally:
     """`warn(topic, text)` is called for every fault, so it has to limit its own rate."""
@@ -30,3 +42,9 @@ class Tally:
         self.counts[name] += count
         if count and warning:
             self.warn(name, warning)
+
+    def note(self, event: str, count: int, detail: int) -> None:
+        name, warning = EVENTS[event]
+        self.counts[name] += count
+        if count and warning:
+            self.warn(name, warning.format(detail))

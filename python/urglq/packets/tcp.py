@@ -5,15 +5,16 @@ from __future__ import annotations
 import os
 import socket
 import time
+from contextlib import suppress
 
 import numpy as np
 
 from ..errors import DataError, SettingError, check_int
 from . import vita
-from .format import MAX_PACKET, PacketFormat, Rows, as_rows
+from .format import MAX_PACKET, Arrival, PacketFormat, Rows, as_rows
 from .ordering import WINDOW
 from .tally import Tally
-from .udp import readable, resolve
+from .udp import any_ready, readable, resolve
 
 RETRY_SECONDS = 0.2
 CONNECT_SECONDS = 3.0
@@ -90,10 +91,10 @@ class TcpInput:
         self._connected = False
         self._next_try = 0.0
         self._state = "connecting"
-        self.port = port
+        self.ports = (port,)
 
     def silence(self) -> str:
-        return f"TCP {self._place[0]} port {self.port}: {self._state}; check that the radio is the server there"
+        return f"TCP {self._place[0]} port {self.ports[0]}: {self._state}; check that the radio is the server there"
 
     def loss_advice(self) -> str:
         return ""
@@ -106,17 +107,17 @@ class TcpInput:
             self._socket.close()
         self._socket, self._connected = None, False
 
-    def read(self, seconds: float) -> list[Rows | None]:
+    def read(self, seconds: float) -> list[Arrival]:
         """What arrives within `seconds`. None marks the start of a connection."""
         try:
             if not self._connected:
-                return [None] if self._connect(seconds) else []
+                return [(0, None)] if self._connect(seconds) else []
             assert self._socket
             if not readable(self._socket, seconds):
-                return list(self._cutter.cut(b""))
+                return [(0, packets) for packets in self._cutter.cut(b"")]
             data = self._socket.recv(READ_BYTES)
-            if (packets := self._cutter.cut(data)) or data:
-                return list(packets)
+            if (batches := self._cutter.cut(data)) or data:
+                return [(0, packets) for packets in batches]
             self._state = "the sender closed the connection"
         except (OSError, DataError) as error:
             self._state = str(error)
@@ -132,8 +133,9 @@ class TcpInput:
             self._socket = socket.socket(self._family, socket.SOCK_STREAM)
             self._socket.setblocking(False)
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-            for name in KEEPALIVE.keys() & vars(socket).keys():
-                self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), KEEPALIVE[name])
+            for name, value in KEEPALIVE.items():
+                with suppress(AttributeError, OSError):  # not every system has them
+                    self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
             self._next_try = time.monotonic() + CONNECT_SECONDS
             self._socket.connect_ex(self._place)
         if self._socket and self._has_peer(self._socket):
@@ -144,15 +146,13 @@ class TcpInput:
         return self._connected
 
     def _has_peer(self, link: socket.socket) -> bool:
+        if not any_ready([link], 0, to_write=True):
+            if time.monotonic() > self._next_try:
+                raise TimeoutError("no answer")
+            return False
         if code := link.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
             raise OSError(os.strerror(code))
-        try:
-            peer = link.getpeername()
-        except OSError:
-            if time.monotonic() > self._next_try:
-                raise TimeoutError("no answer") from None
-            return False
-        if peer == link.getsockname():  # on loopback, a retry can be given the very port that it calls
+        if link.getpeername() == link.getsockname():  # on loopback, a retry can be given the very port that it calls
             raise ConnectionRefusedError("Connection refused")
         return True
 

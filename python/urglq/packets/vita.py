@@ -46,6 +46,7 @@ class Context:
     sample_rate: float | None = None
     frequency: float | None = None
     sample_type: str | None = None
+    vector_size: int | None = None  # channels in one stream
     state: int = field(default=0, compare=False)
 
 
@@ -146,7 +147,7 @@ def read_context(body: bytes, known: Context) -> Context:
     if fields.get(_RF_FREQUENCY):  # DIFI must send the field, so 0 stands for unknown
         known = replace(known, frequency=(fields[_RF_FREQUENCY] + fields.get(_RF_OFFSET, 0)) / _HERTZ)
     if word := fields.get(_PAYLOAD_FORMAT, 0) >> 32 & 0xFFFFFFFF:
-        known = replace(known, sample_type=_sample_type(word))
+        known = replace(known, sample_type=_sample_type(word), vector_size=(fields[_PAYLOAD_FORMAT] & 0xFFFF) + 1)
     return replace(known, state=fields.get(_STATE, 0) & 0xFFFFFFFF)
 
 

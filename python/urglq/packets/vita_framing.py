@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import time
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ..errors import MAX_CHANNELS, DataError
+from ..model.tuning import same_tuning
 from . import vita
 from .assembly import Assembler
 from .format import PacketFormat, Rows, stretches
 from .ordering import WINDOW
+from .pairing import Joiner
 from .payloads import Payload
 from .tally import Tally
 from .vita import Context, Packets
-from .vita_streams import Streams
+from .vita_clock import RATE_AGREEMENT
+from .vita_streams import Streams, survey_clock
 
 SURVEY_PACKETS = 4096  # the most that wait for a context packet, and for how long
 SURVEY_SECONDS = 1.5
@@ -25,25 +29,31 @@ SURVEY_SECONDS = 1.5
 class VitaFraming:
     """The first packets are held as a survey, from which the streams, the sample type and the clock are learnt."""
 
-    def __init__(self, form: PacketFormat, max_gap: int, assembler: Assembler, tally: Tally) -> None:
+    def __init__(
+        self, form: PacketFormat, max_gap: int, assembler: Assembler, tally: Tally, ports: tuple[int, ...]
+    ) -> None:
         self._form, self._max_gap, self._assembler, self._tally = form, max_gap, assembler, tally
+        # With a port for each channel, a stream goes by its port's number, unless stream_ids has one for each too.
+        self._ports, self._by_port = ports, len(ports) > len(form.stream_ids or (0,))
+        self._ids = ports if self._by_port else form.stream_ids
         self._contexts: dict[int, Context] = {}
+        self._told: Context | None = None  # what they say, until they or the streams change
         self._survey: list[tuple[Packets, Context | None]] = []
-        self._survey_end, self._surveyed = 0.0, 0
+        self._survey_end, self._surveyed = 0.0, [0] * len(ports)
         self._streams: Streams | None = None
 
-    def push(self, datagrams: Rows) -> None:
+    def push(self, datagrams: Rows, port: int) -> None:
         for packets in self._parse(datagrams):
             if packets.kind == vita.CONTEXT:
-                self._read_contexts(packets)
+                self._read_contexts(packets, port)
             elif packets.kind in (vita.DATA, vita.DATA_WITH_ID):
-                self._take(packets)
+                self._take(packets, port)
 
-    def preview(self, datagrams: Rows) -> bool:
+    def preview(self, datagrams: Rows, port: int) -> bool:
         """Look ahead in a file for the first context, which may come after the data. True once it is found."""
         for packets in self._parse(datagrams, Tally(lambda *_: None)):
             if packets.kind == vita.CONTEXT and not self._context_packet().sample_rate:
-                self._read_contexts(packets[:1])
+                self._read_contexts(packets[:1], port)
         return bool(self._context_packet().sample_rate)
 
     def flush(self, final: bool = False) -> None:
@@ -77,16 +87,18 @@ class VitaFraming:
                 tally.add("malformed", len(packets), "ignored the bytes after a packet's declared end")
         return result
 
-    def _read_contexts(self, packets: Packets) -> None:
-        for stream, body in zip(packets.streams.tolist(), packets.payloads, strict=True):
+    def _read_contexts(self, packets: Packets, port: int) -> None:
+        for number, body in zip(packets.streams.tolist(), packets.payloads, strict=True):
+            stream = self._ports[port] if self._by_port else number
             try:
                 self._contexts[stream] = vita.read_context(body.tobytes(), self._contexts.get(stream, Context()))
-                if not self._form.stream_ids or stream in self._form.stream_ids:
+                if not self._form.stream_ids or number in self._form.stream_ids:
                     self._pass_on_alarms(np.array([self._contexts[stream].state]))
             except DataError as error:
                 self._tally.add("malformed", 1, f"dropped a packet: {error}")
             if len(self._contexts) > 4 * MAX_CHANNELS:
                 self._contexts.popitem()
+        self._told = None
 
     def _pass_on_alarms(self, words: np.ndarray) -> None:
         for alarm in vita.alarms(words):
@@ -94,23 +106,26 @@ class VitaFraming:
 
     def _context_packet(self) -> Context:
         """That of the first channel that has one. Context under an id of its own serves where there is no other."""
-        ids = self._streams.ids if self._streams else self._form.stream_ids or ()
-        told = {stream: context for stream, context in self._contexts.items() if context != Context()}
-        return next((told[stream] for stream in (*ids, *sorted(told)) if stream in told), Context())
+        if self._told is None:
+            ids = self._streams.ids if self._streams else self._ids or ()
+            told = {stream: context for stream, context in self._contexts.items() if context != Context()}
+            self._told = next((told[stream] for stream in (*ids, *sorted(told)) if stream in told), Context())
+            if self._streams:
+                for topic, text in contradictions(self._form, len(ids), self._told):
+                    self._tally.warn(topic, text)
+        return self._told
 
     def _context(self) -> Context:
         """What the user set comes before what the packets say."""
         form, told = self._form, self._context_packet()
         given = form.payload.sample_type
-        if form.type_is_given and told.sample_type not in (None, given.replace("_le", "_be")):
-            self._tally.warn("type", f"sample_type is {given}, but the context packets say {told.sample_type}")
         return Context(
             form.sample_rate or told.sample_rate,
             told.frequency if form.frequency is None else form.frequency,
             given if form.type_is_given else told.sample_type,
         )
 
-    def _take(self, packets: Packets) -> None:
+    def _take(self, packets: Packets, port: int) -> None:
         invalid = packets.invalid() | (packets.payloads.shape[1] == 0)
         self._tally.add("malformed", int(invalid.sum()), "dropped a packet that is empty, or marked invalid")
         if self._form.stream_ids:  # the port's other streams are somebody else's
@@ -121,16 +136,18 @@ class VitaFraming:
         if invalid.all():
             return
         packets, context = packets[~invalid], self._context()
+        if self._by_port:
+            packets = replace(packets, streams=np.full(len(packets), self._ports[port]))
         self._pass_on_alarms(packets.trailers)
         if self._streams and not self._streams.suits(context):
             self._streams.flush(final=True)
-            self._streams = None
+            self._streams = self._told = None
         if self._streams:
             self._streams.push(packets, context)
             return
         if not self._survey:
-            self._survey_end, self._surveyed = time.monotonic() + SURVEY_SECONDS, 0
-        self._surveyed += len(packets)
+            self._survey_end, self._surveyed = time.monotonic() + SURVEY_SECONDS, [0] * len(self._ports)
+        self._surveyed[port] += len(packets)
         self._survey.append((packets, context if self._contexts else None))
         if self._survey_is_enough(context):
             self._conclude_survey()
@@ -138,22 +155,37 @@ class VitaFraming:
     def _survey_is_enough(self, context: Context) -> bool:
         if time.monotonic() > self._survey_end:
             return True
-        return self._surveyed >= (WINDOW * self._form.channels if context.sample_type else SURVEY_PACKETS)
+        if sum(self._surveyed) >= SURVEY_PACKETS:
+            return True
+        return bool(context.sample_type) and min(self._surveyed) * len(self._ports) >= WINDOW * self._form.channels
 
     def _conclude_survey(self) -> None:
         survey, self._survey = self._survey, []
         batches = [packets for packets, _ in survey]
         context = next((context for _, context in survey if context and context.sample_type), self._context())
         try:
-            ids = self._form.stream_ids or self._find_streams(batches)
-            self._streams = Streams(
-                ids, self._payload(context, len(ids)), context, batches, self._max_gap, self._assembler, self._tally
-            )
+            self._streams, self._told = self._open_streams(batches, context), None
         except DataError as error:
             self._tally.add("strays", sum(map(len, batches)), f"dropped packets: {error}")
             return
+        self._context_packet()
         for packets, own in survey:
             self._streams.push(packets, own if own and self._streams.suits(own) else context)
+
+    def _open_streams(self, survey: list[Packets], context: Context) -> Streams:
+        ids, tally, on_many_ports = self._ids or self._find_streams(survey), self._tally, len(self._ports) > 1
+        payload = self._payload(context, len(ids))
+        rate = (self._form.sample_rate and self._context_packet().sample_rate) or context.sample_rate  # the sender's
+        clock = survey_clock(survey, ids, payload, rate)
+        if on_many_ports and not clock.ticks_per_sample:
+            raise DataError("a port for each channel needs timestamps that follow the samples, to keep them aligned")
+        if clock.distrusted:
+            tally.warn("clock", "the timestamps do not follow the samples: using the 4-bit packet count instead")
+        if rate and clock.sample_rate and abs(clock.sample_rate - rate) > RATE_AGREEMENT * rate:
+            text = f"the timestamps show {clock.sample_rate:.4g} samples a second, not {rate:.9g}"
+            tally.warn("clock", f"{text}: check channels, sample_type and sample_rate")
+        joiner = Joiner("ports" if self._by_port else "streams", ids, tally, on_many_ports) if ids[1:] else None
+        return Streams(ids, payload, clock, joiner, self._max_gap, self._assembler, tally)
 
     def _find_streams(self, survey: list[Packets]) -> tuple[int, ...]:
         channels = self._form.channels
@@ -173,3 +205,18 @@ class VitaFraming:
         elif not self._form.type_is_given and not vita.is_readable(context.sample_type):
             raise DataError(f"samples of {context.sample_type} are not supported; sample_type overrides it")
         return replace(usual, sample_type=context.sample_type or usual.sample_type, planar=usual.planar or streams > 1)
+
+
+def contradictions(form: PacketFormat, streams: int, told: Context) -> Iterator[tuple[str, str]]:
+    """A topic and a warning for each setting that a context packet gives otherwise."""
+    if form.type_is_given and told.sample_type not in (None, form.payload.sample_type.replace("_le", "_be")):
+        yield "type", f"sample_type is {form.payload.sample_type}, but the context packets say {told.sample_type}"
+    if told.vector_size not in (None, share := form.channels // streams):
+        yield (
+            "channels",
+            f"the context packets say {told.vector_size} channels in a stream, not {share}: check channels",
+        )
+    for name in "sample_rate", "frequency":
+        typed, said = getattr(form, name), getattr(told, name)
+        if None not in (typed, said) and not same_tuning(said, typed):
+            yield name, f"{name} is {typed:.9g} Hz, but the context packets say {said:.9g} Hz"
