@@ -9,40 +9,69 @@ import time
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
 from flowgraphs import beamformer, samples
 from gnuradio import blocks, gr
+from gnuradio.urglq.blocks.base import DONE, SAMPLE, Block
 from measure import Row, side_by_side
 
 FOR_SPEED = ("views", "thread", "buffers")
-# The most samples in a work call, and the samples in a run. A live receiver delivers few at a time.
-LOADS = {"a file": (10_000_000, 20_000_000), "one window a call": (4096, 4_000_000)}
+SAMPLES, CALLS = 20_000_000, 2000
 
 
-def nanoseconds_per_sample(most: int, count: int) -> float:
+class Idle(Block):
+    """Takes one sample a call, and notes its thread's processor time."""
+
+    def __init__(self) -> None:
+        super().__init__("idle", [SAMPLE] * 4, [SAMPLE])
+        self.times: list[float] = []
+
+    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        self.times.append(time.thread_time())
+        self.consume_each(1)
+        return 1 if len(self.times) < CALLS else DONE
+
+
+def microseconds_per_call() -> float:
+    flowgraph, idle = gr.top_block(), Idle()
+    for channel in range(4):
+        flowgraph.connect(blocks.null_source(gr.sizeof_gr_complex), (idle, channel))
+    flowgraph.connect(idle, blocks.null_sink(gr.sizeof_gr_complex))
+    flowgraph.run()
+    return float(np.median(np.diff(idle.times))) * 1e6
+
+
+def nanoseconds_per_sample() -> float:
     flowgraph = gr.top_block()
     _, former = beamformer(flowgraph, 4, method="smi")
     for channel, row in enumerate(samples(4)):
         flowgraph.connect(blocks.vector_source_c(row.tolist(), True), (former, channel))
-    flowgraph.connect(former, blocks.head(gr.sizeof_gr_complex, count), blocks.null_sink(gr.sizeof_gr_complex))
-    former.set_max_noutput_items(most)
+    flowgraph.connect(former, blocks.head(gr.sizeof_gr_complex, SAMPLES), blocks.null_sink(gr.sizeof_gr_complex))
     before = time.process_time()
     flowgraph.run()
-    return (time.process_time() - before) / count * 1e9
+    return (time.process_time() - before) / SAMPLES * 1e9
 
 
-def with_only(names: list[str], load: tuple[int, int]) -> float:
+# By unit: what is measured, how, and the shortcuts that bear on it.
+MEASURES = {
+    "us": ("CPU per empty work call, M=4", microseconds_per_call, ("views", "thread")),
+    "ns": ("CPU per sample, Beamformer, M=4, smi", nanoseconds_per_sample, ("buffers",)),
+}
+
+
+def with_only(names: list[str], unit: str) -> float:
     settings = os.environ | {"URGLQ_SHORTCUTS": ",".join(names)}
-    return float(subprocess.check_output([sys.executable, __file__, *map(str, load)], env=settings))
+    return float(subprocess.check_output([sys.executable, __file__, unit], env=settings))
 
 
 def rows(rounds: int) -> Iterator[Row]:
-    choices = {f"without {left}": [name for name in FOR_SPEED if name != left] for left in FOR_SPEED}
-    choices |= {"with none": ["none"], "all": list(FOR_SPEED)}
-    for title, load in LOADS.items():
-        times = side_by_side({name: partial(with_only, names, load) for name, names in choices.items()}, "ns", rounds)
+    for unit, (title, _, tried) in MEASURES.items():
+        choices = {f"without {left}": [name for name in FOR_SPEED if name != left] for left in tried}
+        choices |= {"with none": ["none"], "all": list(FOR_SPEED)}
+        times = side_by_side({name: partial(with_only, names, unit) for name, names in choices.items()}, unit, rounds)
         best = times.pop("all")
-        yield from (Row(f"CPU per sample, M=4, {title}", best, name, figure) for name, figure in times.items())
+        yield from (Row(title, best, name, figure) for name, figure in times.items())
 
 
 if __name__ == "__main__":
-    print(nanoseconds_per_sample(*map(int, sys.argv[1:])))
+    print(MEASURES[sys.argv[1]][1]())
