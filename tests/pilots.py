@@ -23,3 +23,14 @@ def wide_band(count, bandwidth=1.0, seed=0):
 
 def tone(count, cycles_per_sample=1 / 64):
     return np.exp(2j * np.pi * cycles_per_sample * np.arange(count))
+
+
+def uneven(channels, count, seed=0, skew=0.1, ripple=0.03):
+    """Each channel's response at each FFT bin: a true delay, and the ripple of faint reflections."""
+    rng, f = np.random.default_rng([seed, 2]), np.fft.fftfreq(count)
+    reflections = ripple / 2 * gaussian(rng, channels, 4) @ np.exp(-2j * np.pi * np.outer([-2, -1, 1, 2], f))
+    return np.exp(-2j * np.pi * f * rng.normal(0, skew, (channels, 1))) * (1 + reflections)
+
+
+def through(responses, samples):
+    return np.fft.ifft(np.fft.fft(samples) * responses).astype(np.complex64)

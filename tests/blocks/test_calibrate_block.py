@@ -40,7 +40,7 @@ def test_a_file_applies_from_the_first_sample(max_items):
 
 
 @CUTS
-def test_tags_follow_their_samples_and_gaps_widen(max_items):
+def test_shared_tags_follow_the_latest_channel_and_gaps_widen(max_items):
     samples = PILOT[:, :300].copy()
     samples[:, 100:110] = samples[:, 111:115] = 0
     given = [(0, "rx_rate", 1e6), (50, "note", 1), (100, "urglq_gap", 10), (111, "urglq_gap", 4)]
@@ -52,10 +52,10 @@ def test_tags_follow_their_samples_and_gaps_widen(max_items):
         assert tags[channel] == [
             (0, "rx_rate", 1e6),
             (0, "urglq_gap", 3),
-            (50 + shift, "note", 1),
+            (50, "note", 1),
             (100, "urglq_gap", 13),
             (113, "urglq_gap", 5),
-            (min(298 + shift, 299), "late", 2),
+            (298, "late", 2),
             (299, "urglq_end", True),
         ]
 

@@ -1,10 +1,11 @@
 import json
+import re
 
 import numpy as np
 import pytest
 from gnuradio import urglq
 from helpers import command, gaussian
-from pilots import DELAYS, GAINS, heard, wide_band
+from pilots import DELAYS, GAINS, heard, through, wide_band
 from recording_files import sigmf_pair
 
 RAW = ["--channels", "4", "--sample-type", "cf32"]
@@ -77,3 +78,14 @@ def test_a_pilot_after_a_retune_meets_the_geometry_at_its_own_frequency(tmp_path
     path = sigmf_pair(tmp_path / "a", heard(wide_band(5000), 30), fields=spatial, captures=captures)
     found = json.loads(command("calibrate", path, "--angle", 30, "--start", 500, "--json").stdout)
     np.testing.assert_allclose(found["phases"], np.angle(GAINS, deg=True), atol=1)
+
+
+def test_taps_make_an_equaliser_and_the_move_is_told(tmp_path):
+    late = np.exp(-2j * np.pi * np.outer([0, 0.3, 0, 0], np.fft.fftfreq(20000)))
+    urglq.Calibration(GAINS, DELAYS).save(tmp_path / "rig.json")
+    options = "--splitter --taps 21 --snapshots 8192 --sample-rate 1e6 --frequency 1e9 --out rig.json --overwrite"
+    result = calibrate(tmp_path, through(late, heard(wide_band(20000), snr_db=30)), *options.split())
+    assert (result.returncode, result.stderr) == (0, "")
+    assert re.search(r"(?s) 0\.(30|29)\d\n.*match to -[45]\d dB.*moves .* and 0\.30 samples", result.stdout)
+    saved = urglq.Calibration.load(tmp_path / "rig.json")
+    assert (saved.taps, saved.sample_rate) == (21, 1e6)

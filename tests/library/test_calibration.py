@@ -204,7 +204,7 @@ def _ours(**changes):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (_ours(version=2, channels="anything"), "version 2.*update"),
+        (_ours(version=3, channels="anything"), "version 3.*update"),
         (_ours(sign="correction"), "sign"),
         (_ours(format="other"), "format"),
         (_ours(channels=[{"gain_db": 0, "phase": 0, "delay": 0.5}] * 2), "delay"),

@@ -2,87 +2,134 @@
 
 from __future__ import annotations
 
+import bisect
+from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import pmt
 
-from .tags import END, GAP, RX_FREQ, RX_RATE, RX_TIME, read_number
+from ..model.calibration_corrector import Corrector
+from .stream_state import News, zero_runs
+from .tags import CALIBRATION, END, GAP, RESTART, RX_FREQ, RX_RATE, RX_TIME, Tag, read_number, time_value
 
-# These describe the whole stream, whose clock is that of the channel that is not delayed.
-_UNSHIFTED = (RX_TIME, RX_RATE, RX_FREQ, END)
+_GAP, _END = str(GAP), str(END)
+_SETTINGS = {str(RX_RATE), str(RX_FREQ)}
+_OF_THE_STREAM = {str(RX_TIME), str(RESTART), str(CALIBRATION), *_SETTINGS}
 
 
 class ShiftedTags:
     """Moves each tag with its sample, and widens each gap until every channel has real samples again.
 
+    The stream's clock is that of the latest channel, so a tag that the channels share follows that one.
     A few samples that are zero on some channels only would wreck a covariance under a strong jammer.
     """
 
-    def __init__(self, gateway: Any) -> None:
-        self._gateway = gateway
-        self._shifts: list[int] = []
+    def __init__(self, gateway: Any, channels: int) -> None:
+        self._gateway, self._ports = gateway, range(channels)
+        self._shifts, self._span, self._latency = [0] * channels, 0, 0
         self._position = 0  # our own count, because the ports' counts may part across lock() and unlock()
-        self._waiting: list[tuple[int, int, Any, Any, Any]] = []  # position, channel, key, value, source
-        self._new_gaps: dict[int, int] = {}  # position: length
+        self._waiting: list[tuple[int, Sequence[int], Any, Any, Any]] = []  # position, ports, key, value, source
         self._zeros_until = 0
+        self._clock: tuple[int, Fraction, float] | None = None  # an input position, its time, and the rate
+        self._clock_slipped = False
 
-    def set_shifts(self, shifts: list[int]) -> None:
-        """The delay lines start empty, which is a gap of no length here."""
-        self._shifts = shifts
-        self._new_gaps = {self._position: 0} if any(shifts) else {}
+    def follow(self, corrector: Corrector, is_new: bool) -> None:
+        """From the next sample on. Its delay lines start empty, which is a gap."""
+        self._clock_slipped |= corrector.latency != self._latency
+        self._shifts, self._span, self._latency = corrector.shifts, corrector.span, corrector.latency
+        if is_new:
+            self._waiting.append((self._position, self._ports, CALIBRATION, pmt.PMT_T, pmt.PMT_F))
+        if self._span:
+            self._tag_gap(self._position, self._position + self._span, self._zeros_until)
+            self._zeros_until = max(self._zeros_until, self._position + self._span)
 
-    def pass_on(self, outputs: list[np.ndarray]) -> list[tuple[int, Any]]:
-        """Tag this call's outputs and zero their gaps. Returns the tags that came in, each after its index."""
-        count = len(outputs[0])
-        if not count:
-            return []
-        arrived = []
-        for channel in range(len(outputs)):
-            first = self._gateway.nitems_read(channel)
-            for tag in self._gateway.get_tags_in_range(channel, first, first + count):
-                arrived.append((tag.offset - first, tag))
-                self._take(channel, self._position + tag.offset - first, tag)
-        self._widen_gaps(outputs)
-        self._release(count, any(index == count - 1 and pmt.eq(tag.key, END) for index, tag in arrived))
-        self._position += count
-        return sorted(arrived, key=lambda pair: pair[0])
+    def pass_on(self, news: News, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> None:
+        """Tag this call's outputs, and zero their gaps."""
+        if news.changes or self._clock_slipped:
+            self._keep_time(news)
+        gaps: dict[int, int] = {}  # offset: length
+        if news.tags:
+            self._take(news, gaps)
+        if self._zeros_until > self._position or (self._span and news.gaps):
+            self._widen(gaps, zero_runs(inputs, news.gaps) if self._span else [], outputs)
+        if self._waiting:
+            self._release(news.length, news.ends)
+        self._position += news.length
 
-    def _take(self, channel: int, position: int, tag: Any) -> None:
-        length = read_number(tag.value) if any(self._shifts) and pmt.eq(tag.key, GAP) else None
-        if length is not None and 0 < length < 2**62:
-            self._new_gaps[position] = max(int(length), self._new_gaps.get(position, 0))
-            return
-        shift = self._shifts[channel]
-        if shift and any(pmt.eq(tag.key, key) for key in _UNSHIFTED):
-            shift = 0
-        self._waiting.append((position + shift, channel, tag.key, tag.value, tag.srcid))
+    def _take(self, news: News, gaps: dict[int, int]) -> None:
+        ports_of: dict[int, list[int]] = {}  # channels with the same tags have one list between them
+        for port, tags in enumerate(news.tags_by_channel):
+            ports_of.setdefault(id(tags), []).append(port)
+        placed: list[tuple[Tag, list[int]]] = []
+        for ports in ports_of.values():
+            for tag in news.tags_by_channel[ports[0]]:
+                if self._span and tag.name == _GAP and 1 <= (length := read_number(tag.value) or 0) <= 2**62:
+                    gaps[tag.offset] = max(int(length), gaps.get(tag.offset, 0))
+                else:
+                    placed.append((tag, ports))
+        alike: dict[tuple[int, str], list[tuple[Tag, list[int]]]] = {}
+        for tag, ports in placed:
+            alike.setdefault((tag.offset, tag.name), []).append((tag, ports))
+        for tag, ports in placed:
+            position = self._position + tag.offset + self._shift(tag, alike[tag.offset, tag.name])
+            self._waiting.append((position, ports, tag.key, tag.value, tag.srcid))
 
-    def _widen_gaps(self, outputs: list[np.ndarray]) -> None:
-        self._zero(outputs, self._position)
-        for position, length in sorted(self._new_gaps.items()):
-            start, end = max(position, self._zeros_until), position + length + max(self._shifts)
-            if end > start:
-                self._zeros_until = end
-                self._zero(outputs, start)
-                value = pmt.from_long(end - start)
-                self._waiting += [(start, channel, GAP, value, pmt.PMT_F) for channel in range(len(outputs))]
-        self._new_gaps = {}
+    def _shift(self, tag: Tag, alike: list[tuple[Tag, list[int]]]) -> int:
+        if not self._span or tag.name == _END or (tag.name in _SETTINGS and self._position + tag.offset == 0):
+            return 0
+        if tag.name in _OF_THE_STREAM:
+            return self._latency
+        sharing = (ports for other, ports in alike if other.value is tag.value or pmt.equal(other.value, tag.value))
+        return min(self._shifts[port] for ports in sharing for port in ports)
 
-    def _zero(self, outputs: list[np.ndarray], start: int) -> None:
-        if self._zeros_until > start:
-            for stream in outputs:
-                stream[start - self._position : self._zeros_until - self._position] = 0
+    def _keep_time(self, news: News) -> None:
+        """An equaliser that comes or goes moves the samples against the clock, so their time is told again."""
+        for change in news.changes:
+            if change.offset and self._clock_slipped:
+                self._tell_time()
+            time, rate = change.time, change.sample_rate
+            self._clock = (self._position + change.offset, time, rate) if time is not None and rate else None
+        if self._clock_slipped:
+            self._tell_time()
+
+    def _tell_time(self) -> None:
+        self._clock_slipped = False
+        if self._clock:
+            position, time, rate = self._clock
+            if (time := time + (self._position - self._latency - position) / Fraction(rate)) >= 0:
+                stamp = time_value(int(time), float(time % 1))
+                self._waiting.append((self._position, self._ports, RX_TIME, stamp, pmt.PMT_F))
+
+    def _widen(self, gaps: dict[int, int], runs: list[tuple[int, int]], outputs: list[np.ndarray]) -> None:
+        """Only what really is zero is widened: behind a decimator, a gap's tag is too long."""
+        first, span = self._position, self._span
+        starts = [start for start, _ in runs]
+        for offset, length in sorted(gaps.items()):
+            before = bisect.bisect_left(starts, offset)
+            zeros_until = max(self._zeros_until, first + min(runs[before - 1][1], offset) + span if before else 0)
+            self._tag_gap(first + offset, first + offset + length + span, zeros_until)
+        spans = [(0, self._zeros_until - first)] * (self._zeros_until > first)
+        spans += [(start, stop + span) for start, stop in runs]
+        for stream in outputs:
+            for start, stop in spans:
+                stream[start:stop] = 0
+        if runs:
+            self._zeros_until = max(self._zeros_until, first + runs[-1][1] + span)
+
+    def _tag_gap(self, start: int, stop: int, tagged_until: int) -> None:
+        if stop > (start := max(start, tagged_until)):
+            self._waiting.append((start, self._ports, GAP, pmt.from_long(stop - start), pmt.PMT_F))
 
     def _release(self, count: int, is_last: bool) -> None:
         """Tags whose samples would come after the stream's end go on its last sample."""
-        limit = self._position + count
-        written = [self._gateway.nitems_written(channel) for channel in range(len(self._shifts))]
+        add, written = self._gateway.add_item_tag, [self._gateway.nitems_written(port) for port in self._ports]
         waiting, self._waiting = self._waiting, []
         for entry in waiting:
-            position, channel, key, value, source = entry
-            if position < limit or (is_last and not pmt.eq(key, GAP)):
-                offset = written[channel] + min(position - self._position, count - 1)
-                self._gateway.add_item_tag(channel, offset, key, value, source)
+            position, ports, key, value, source = entry
+            if (offset := position - self._position) < count or (is_last and not pmt.eq(key, GAP)):
+                for port in ports:
+                    add(port, written[port] + min(offset, count - 1), key, value, source)
             elif not is_last:
                 self._waiting.append(entry)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
 
 from ..errors import MAX_SNAPSHOTS, DataError, SettingError, check_int
 from ..files import check_writable
 from ..model.calibration import Calibration, megahertz
 from ..model.calibration_pilot import MIN_SNAPSHOTS, measure
+from ..model.tuning import same_tuning
 from ..recordings.recording import Recording
 from .options import add_geometry, add_overwrite
 from .output import report, warn
@@ -16,6 +18,7 @@ from .recording_options import add_recording, array_of, recording, refuse_to_rep
 EXAMPLES = """\
   urglq calibrate pilot.sigmf-meta --angle 20 --out receiver.json
   urglq calibrate pilot.iq --channels 4 --sample-type ci16 --frequency 2.4e9 --splitter --out receiver.json
+  urglq calibrate noise.sigmf-meta --splitter --taps 33 --out receiver.json
   urglq replay capture.sigmf-meta --calibration receiver.json --look 10 --out beam.cf32"""
 
 
@@ -31,6 +34,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=65536,
         metavar="K",
         help="use up to this many samples; delays of up to a quarter of them are found (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--taps",
+        type=int,
+        default=1,
+        metavar="N",
+        help="also equalise skew and ripple, from a noise pilot, with filters this long: odd, such as 33 (default: 1)",
     )
     parser.add_argument("--out", metavar="FILE", help="the calibration file to write; without it, only print")
     add_overwrite(parser)
@@ -48,37 +58,57 @@ def run(arguments: argparse.Namespace) -> int:
         array = None if arguments.splitter else array_of(arguments, source, frequency)
         samples = source.read(arguments.start, count)
         try:
-            calibration, caveat = measure(samples, array, arguments.angle, frequency, None)
+            calibration, caveat, mismatch_db = measure(
+                samples, array, arguments.angle, frequency, None, arguments.taps, source.sample_rate
+            )
         except DataError as error:
             raise DataError(f"{source.files[0]}: {error}") from error
     if caveat:
         warn(caveat)
     if calibration.frequency is None:
         warn("the recording gives no frequency, so a stale calibration may go unnoticed; set --frequency")
+    lines = [_table(calibration)]
+    if mismatch_db is not None:
+        lines.append(f"equalised with {calibration.taps} taps: the channels then match to {mismatch_db:.0f} dB")
     if out:
+        if (replaced := _earlier(out)) and replaced.channels == calibration.channels:
+            lines.append(f"it moves the calibration that was in {out} by up to {calibration.change_from(replaced)}")
         calibration.save(out, arguments.overwrite)
-    result = {name: getattr(calibration, name) for name in ("channels", "frequency", "gains_db", "phases", "delays")}
-    ending = f"wrote {out}" if out else "not saved; --out FILE writes it"
-    report(arguments, result | {"snapshots": count, "note": caveat, "out": out}, f"{_table(calibration)}\n{ending}")
+    lines.append(f"wrote {out}" if out else "not saved; --out FILE writes it")
+    names = "channels", "frequency", "gains_db", "phases", "delays", "taps", "fractions"
+    result = {name: getattr(calibration, name) for name in names}
+    result |= {"mismatch_db": mismatch_db, "snapshots": count, "note": caveat, "out": out}
+    report(arguments, result, "\n".join(lines))
     return 0
 
 
+def _earlier(path: Path) -> Calibration | None:
+    try:
+        return Calibration.load(path) if path.is_file() else None
+    except (DataError, OSError):  # any file may be replaced
+        return None
+
+
 def _unbroken_run(source: Recording, start: int, snapshots: int) -> tuple[int, float | None]:
-    """How many samples to use and their frequency. They stop at a retune, which changes the phases."""
+    """How many samples to use and their frequency. They stop at a retune or a restart, which changes the phases."""
     check_int("--start", start, 0, max(0, source.length - 1))
     end = min(source.length, start + check_int("--snapshots", snapshots, MIN_SNAPSHOTS, MAX_SNAPSHOTS))
     frequency = [segment.frequency for segment in source.segments if segment.start <= start][-1]
     for segment in source.segments:
-        if start < segment.start < end and segment.frequency != frequency:
-            warn(f"the receiver was retuned at sample {segment.start}; only what comes before is used (see --start)")
+        if start < segment.start < end and (segment.restart or not same_tuning(segment.frequency or 0, frequency or 0)):
+            what = "restarted" if segment.restart else "retuned"
+            warn(f"the receiver was {what} at sample {segment.start}; only what comes before is used (see --start)")
             end = segment.start
     return end - start, frequency
 
 
 def _table(calibration: Calibration) -> str:
     lines = ["channel  gain (dB)  phase (degrees)  delay (samples)"]
-    for channel, row in enumerate(zip(calibration.gains_db, calibration.phases, calibration.delays, strict=True)):
-        lines.append("{:7d}  {:9.2f}  {:15.1f}  {:15d}".format(channel, *row))
+    delays, decimals = calibration.delays + calibration.fractions, 0 if calibration.filters is None else 3
+    for channel, (gain_db, phase, delay) in enumerate(
+        zip(calibration.gains_db, calibration.phases, delays, strict=True)
+    ):
+        lines.append(f"{channel:7d}  {gain_db:9.2f}  {phase:15.1f}  {delay:15.{decimals}f}")
     if calibration.frequency:
         lines.append(f"measured at {megahertz(calibration.frequency)}")
     return "\n".join(lines)

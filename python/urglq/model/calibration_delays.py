@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..errors import DataError
@@ -11,42 +13,58 @@ _HEARD = 0.1  # what the weakest usable pilot still shows when it is half a samp
 _TONE_LIKE = 0.1  # mean coherence, over the peak: one over the number of tones
 _RIVAL_PEAK = 0.8  # a peak this near the highest may be a repeat of the pilot
 _BEAT_PEAK = 0.3  # and one this near may be a beat between two narrow signals
-_NOTABLE_FRACTION = 0.1  # of a sample
 _FRACTIONS = np.linspace(-1, 1, 201)
 _BANDS = 64
 
 
-def align(x: np.ndarray, assumed: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """The channels in step (as samples or as spectra), their whole-sample delays, and any caveats.
+class Aligned(NamedTuple):
+    """A pilot with its channels in step."""
 
-    `assumed` holds where the pilot cannot show the delays.
-    """
-    for reference in (0, 1):  # if channel 0 is dead, the refusal should name it alone
-        coherences = _coherences(x, reference)
-        heard = (coherences.max(axis=1) > _HEARD) & (np.arange(len(x)) != reference)
-        if heard.any():
-            break
+    samples: np.ndarray
+    is_whole: np.ndarray  # False where some channel lost its sample, and all are zero
+    delays: np.ndarray  # the whole samples taken out
+    fractions: np.ndarray  # and the rest
+    centre: float  # the frequency, in cycles per sample, whose phase the fractions leave alone
+    caveats: list[str]
+    is_doubtful: np.ndarray  # for each channel, whether its delay is unsure
+    is_tone: bool = False
+
+
+def align(x: np.ndarray, is_lost: np.ndarray, assumed: np.ndarray) -> Aligned:
+    """`assumed` delays hold where the pilot cannot show them."""
+    reference, coherences, heard = _hearing(x)
     if not heard.any() or any(map(_is_tone_like, coherences[heard])):
         fate = "the earlier ones are kept" if assumed.any() else "they are taken as zero"
         caveat = f"the pilot is a tone or nearly so, which cannot show delays as a wide-band one does, so {fate}"
-        return _overlap(x, assumed), assumed, [caveat]
+        zeros = np.zeros(len(x))
+        return Aligned(*_overlap(x, is_lost, assumed), assumed, zeros, 0.0, [caveat], zeros == 0, is_tone=True)
     delays, doubtful = np.zeros(len(x), int), np.zeros(len(x), bool)
     for channel in np.flatnonzero(heard):
         usual = assumed[channel] - assumed[reference]
         delays[channel], doubtful[channel] = _best_lag(coherences[channel], usual, x.shape[1])
     delays -= delays.min()
-    aligned, fractions = _without_fractions(_overlap(x, delays), reference)
+    overlap, is_whole = _overlap(x, is_lost, delays)
+    samples, fractions, centre = _without_fractions(overlap, reference)
     caveats = []
     if any(len(_peaks(coherence, _RIVAL_PEAK)) > 1 for coherence in coherences[heard]):
         caveats.append("the pilot repeats, so the nearest delays that fit were taken")
     if doubtful.any():
         caveats.append(f"{channels_named(doubtful)}: the pilot is too narrow to fix the delay to one sample")
-    if (off := (fractions >= _NOTABLE_FRACTION) & ~doubtful).any():
-        caveats.append(
-            f"{channels_named(off)}: up to {fractions[off].max():.1f} of a sample of delay remains, "
-            "which limits the null on a wide-band jammer"
-        )
-    return aligned, delays, caveats
+    return Aligned(samples, is_whole[: samples.shape[1]], delays, fractions, centre, caveats, doubtful)
+
+
+def is_heard(x: np.ndarray) -> bool:
+    """Whether channels have a signal in common, at any delay."""
+    return bool(_hearing(x)[2].any())
+
+
+def _hearing(x: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
+    for reference in (0, 1):  # if channel 0 is dead, the refusal should name it alone
+        coherences = _coherences(x, reference)
+        heard = (coherences.max(axis=1) > _HEARD) & (np.arange(len(x)) != reference)
+        if heard.any():
+            break
+    return reference, coherences, heard
 
 
 def channels_named(chosen: np.ndarray) -> str:
@@ -93,15 +111,16 @@ def _best_lag(coherence: np.ndarray, usual: int, count: int) -> tuple[int, bool]
     return usual if is_flat and usual in tied else lags[misfit.argmin()], is_flat
 
 
-def _overlap(x: np.ndarray, delays: np.ndarray) -> np.ndarray:
+def _overlap(x: np.ndarray, is_lost: np.ndarray, delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     count = x.shape[1] - delays.max()
     if count < x.shape[1] // 2:
         raise DataError(f"{x.shape[1]} samples are too few for a delay of {delays.max()}")
-    return np.array([row[delay : delay + count] for row, delay in zip(x, delays, strict=True)])
+    is_whole = ~np.any([is_lost[delay : delay + count] for delay in delays], axis=0)
+    return np.array([row[delay : delay + count] for row, delay in zip(x, delays, strict=True)]) * is_whole, is_whole
 
 
-def _without_fractions(x: np.ndarray, reference: int) -> tuple[np.ndarray, np.ndarray]:
-    """The spectra without what is left of each delay, which would pass for noise; and the size of that.
+def _without_fractions(x: np.ndarray, reference: int) -> tuple[np.ndarray, np.ndarray, float]:
+    """The samples without what is left of each delay, which would pass for noise; those delays; and the centre.
 
     The phase stays as it was at the pilot's centre frequency.
     """
@@ -113,4 +132,5 @@ def _without_fractions(x: np.ndarray, reference: int) -> tuple[np.ndarray, np.nd
     fractions = _FRACTIONS[np.abs(cross @ np.exp(2j * np.pi * np.outer(bands, _FRACTIONS))).argmax(axis=1)]
     power = np.abs(np.delete(cross, reference, axis=0)).sum(axis=0)
     centre = power @ bands / max(power.sum(), 1e-300)
-    return spectra * np.exp(2j * np.pi * np.outer(fractions, frequencies - centre)), np.abs(fractions)
+    spectra *= np.exp(2j * np.pi * np.outer(fractions, frequencies - centre))
+    return np.fft.ifft(np.fft.ifftshift(spectra, axes=1)), fractions, float(centre)

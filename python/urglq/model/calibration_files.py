@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,20 +13,31 @@ from ..errors import DataError, check_choice, check_float, check_int
 from ..files import PathLike
 from ..text import open_text
 
+if TYPE_CHECKING:
+    from .calibration import Calibration
+
 FORMAT = "urglq-calibration"
-VERSION = 1
+VERSION = 2
 _MEANING = "Each channel has this gain and phase (degrees) and is this many samples late. Correcting undoes them."
+_FILTER_MEANING = " Each is then convolved with its equalizer, whose taps are (I, Q)."
 _COLUMNS = ("gain_db", "phase", "delay")
-_MAX_CHARACTERS = 1 << 18
+_MAX_CHARACTERS = 1 << 21
 _STARTS_AS_NUMBER = re.compile(r"[-+(\[]?[.,]?\d|[-+]?(nan|inf)\b", re.IGNORECASE)
 
-Contents = tuple[np.ndarray, list[Any] | None, Any]  # gains, delays, frequency
+Contents = tuple[Any, ...]  # the arguments of Calibration
 
 
-def as_text(gains_db: np.ndarray, phases: np.ndarray, delays: np.ndarray, frequency: float | None) -> str:
-    rows = zip(gains_db.tolist(), phases.tolist(), delays.tolist(), strict=True)
-    document = {"format": FORMAT, "version": VERSION, "frequency": frequency, "sign": "error", "meaning": _MEANING}
-    return json.dumps(document | {"channels": [dict(zip(_COLUMNS, row, strict=True)) for row in rows]}, indent=2) + "\n"
+def as_text(calibration: Calibration) -> str:
+    """In the lowest version that holds it, so that older releases read what they can apply."""
+    columns = calibration.gains_db.tolist(), calibration.phases.tolist(), calibration.delays.tolist()
+    rows = [dict(zip(_COLUMNS, row, strict=True)) for row in zip(*columns, strict=True)]
+    head = {"format": FORMAT, "version": 1, "frequency": calibration.frequency, "sign": "error", "meaning": _MEANING}
+    if calibration.filters is not None:
+        head |= {"version": 2, "meaning": _MEANING + _FILTER_MEANING, "sample_rate": calibration.sample_rate}
+        for row, taps in zip(rows, calibration.filters.tolist(), strict=True):
+            row["equalizer"] = [[tap.real, tap.imag] for tap in taps]
+    text = json.dumps(head | {"channels": rows}, indent=2)
+    return re.sub(r"\[\s+(\S+,)\s+(\S+)\s+\]", r"[\1 \2]", text) + "\n"  # a tap on each line
 
 
 def read(path: PathLike) -> Contents:
@@ -35,7 +46,7 @@ def read(path: PathLike) -> Contents:
         text = file.read(_MAX_CHARACTERS)
     if len(text) == _MAX_CHARACTERS or "\0" in text:
         raise DataError("it is not a short text file; `urglq calibrate` makes one from a recording")
-    return _read_ours(text) if re.search(r"^\s*\{", text, re.MULTILINE) else (_read_gr_doa(text), None, None)
+    return _read_ours(text) if re.search(r"^\s*\{", text, re.MULTILINE) else (_read_gr_doa(text),)
 
 
 def _read_ours(text: str) -> Contents:
@@ -55,7 +66,15 @@ def _read_ours(text: str) -> Contents:
         raise DataError(f'"channels" must list {", ".join(_COLUMNS)} for each channel')
     gains_db = np.array([check_float("gain_db", row["gain_db"], -300, 300, "dB") for row in rows])
     phases = np.radians([check_float("phase", row["phase"], -720, 720, "degrees") for row in rows])
-    return 10 ** (gains_db / 20) * np.exp(1j * phases), [row["delay"] for row in rows], document["frequency"]
+    plain = 10 ** (gains_db / 20) * np.exp(1j * phases), [row["delay"] for row in rows], document["frequency"]
+    return plain if version == 1 else (*plain, [_read_taps(row) for row in rows], document.get("sample_rate"))
+
+
+def _read_taps(row: dict[str, Any]) -> list[complex]:
+    taps = row.get("equalizer")
+    if not isinstance(taps, list) or not all(isinstance(tap, list) and len(tap) == 2 for tap in taps):
+        raise DataError('in version 2, each channel needs an "equalizer": a list of taps, each [I, Q]')
+    return [complex(*(check_float("each tap", part, -1e6, 1e6) for part in tap)) for tap in taps]
 
 
 def _read_gr_doa(text: str) -> np.ndarray:

@@ -23,6 +23,11 @@ def stacked(rows: list[np.ndarray]) -> np.ndarray:
     return np.array([np.pad(row, (0, length - len(row))) for row in rows])
 
 
+def in_series(taps: np.ndarray, others: np.ndarray | None) -> np.ndarray:
+    """Each row of filters followed by the same row of others."""
+    return taps if others is None else np.array([np.convolve(*pair) for pair in zip(taps, others, strict=True)])
+
+
 class Fir:
     """Filters one stream, piece by piece. Zeros at the ends of the taps cost nothing."""
 

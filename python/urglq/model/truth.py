@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import SettingError, check_float
-from .delay_filters import delay_taps, stacked
+from .delay_filters import delay_taps, in_series, stacked
 from .emitters import Emitter
+from .fir import to_fir
 from .patterns import decibels
 from .waveforms import autocorrelation
 
@@ -124,7 +125,7 @@ class Truth:
         taps = calibration.impulse_responses()
         if taps.shape[1] == 1:
             return self.scaled(taps[:, 0])
-        return dataclasses.replace(self, correction=_in_series(taps, self.correction))
+        return dataclasses.replace(self, correction=in_series(taps, self.correction))
 
     def sinr_db(self, weights: ArrayLike, spans: ArrayLike | None = None) -> np.ndarray:
         """The SINR of y = w^H x, for each window.
@@ -133,7 +134,7 @@ class Truth:
         spans: windows x (first sample, end), so that a burst counts only where it is on; None is all time
         """
         w = np.asarray(weights, complex)
-        return self.filtered_sinr_db(_band_taps(w) if w.ndim == 3 else w.conj()[..., None], spans)
+        return self.filtered_sinr_db([to_fir(each) for each in w] if w.ndim == 3 else w.conj()[..., None], spans)
 
     def filtered_sinr_db(self, taps: ArrayLike, spans: ArrayLike | None = None) -> np.ndarray:
         """The SINR of the sum of the channels, each convolved with its own filter, for each window.
@@ -242,16 +243,3 @@ def _spectrum(emitter: Emitter, size: int, smooth: bool) -> np.ndarray:
         values = values * np.kaiser(size + 1, 20)[size // 2 :]
     powers = np.fft.hfft(values, size) / size
     return np.maximum(powers, 0) if smooth else powers
-
-
-def _in_series(taps: np.ndarray, others: np.ndarray | None) -> np.ndarray:
-    return taps if others is None else np.array([np.convolve(*pair) for pair in zip(taps, others, strict=True)])
-
-
-def _band_taps(weights: np.ndarray) -> np.ndarray:
-    """windows x channels x taps: the shortest filters whose responses at the bands' centres are conj(w)."""
-    bands = weights.shape[1]
-    taps = np.fft.ifft(weights.conj(), axis=1)[:, np.arange(-(bands // 2), bands // 2 + 1)]
-    if bands % 2 == 0:
-        taps[:, [0, -1]] /= 2
-    return taps.transpose(0, 2, 1)
