@@ -56,7 +56,14 @@ class Variable:
             return {name: self}
         members = {field: self._field(field) for field in names}
         if len(names) == 2 and (found := pairs(names)) and all(each.is_numeric for each in members.values()):
-            return {name: Variable.of_parts(*(members[names[place]] for place in found[0]))}
+            real, imaginary = (names[place] for place in found[0])
+
+            def read_once(index: Sequence[range]) -> np.ndarray:
+                records = self.read(index)
+                return complex_from(records[real], records[imaginary])
+
+            joined = Variable.of_parts(members[real], members[imaginary])
+            return {name: joined if self.dtype[real].shape else replace(joined, read=read_once)}
         return {
             key: each
             for field, member in members.items()

@@ -62,6 +62,8 @@ def read(request: Request) -> Recording:
             batches = _of_one_channel(batches, column, heading or "1")
     labels: list[str] = []
     if is_by_line and has_names and not is_named:
+        if names.number_after(names.CHANNEL_WORDS, headings[0]) is not None:
+            raise DataError(f"the line of {headings[0]:.60} has {headings[1]!r:.60}, which is not a number")
         batches = _noting_labels(batches, labels)
     spooled = request.spool(_parsed(request, batches, columns, mark, dtype))
     shape = (spooled.size // (len(columns) * dtype.itemsize), len(columns))

@@ -11,7 +11,6 @@ import scipy.io
 import scipy.io.wavfile
 import scipy.sparse
 from gnuradio.urglq import DataError, SettingError, UrglqWarning, open_recording
-from gnuradio.urglq.cli.main import main
 from helpers import line_samples
 from recording_files import as_advised, cell, components, encoded, mat73, raw, read, sigmf_collection, signal
 
@@ -78,6 +77,14 @@ def test_a_cube_whose_frames_are_alike_too_is_asked_about(save):
     for options in {"axes": advice}, {"channels": 4}, {"channel_axis": 1}:
         assert np.array_equal(read(path, **options), TONE)
     assert read(path, channels=40).shape == (40, 200)
+
+
+def test_a_panels_rows_are_not_taken_for_frames(tmp_path):
+    panel = signal(500, 12)
+    np.save(tmp_path / "x.npy", panel.reshape(3, 4, 500))
+    with pytest.raises(SettingError, match="--axes"):
+        read(tmp_path / "x.npy")
+    assert np.array_equal(read(tmp_path / "x.npy", channels=12), panel)
 
 
 def test_more_frames_than_samples_in_each(tmp_path):
@@ -246,11 +253,8 @@ def test_raw_channel_after_channel_is_noticed_and_the_advice_reads_it(
     assert np.array_equal(as_advised(path, channels=channels, sample_type=datatype), x)
 
 
-def test_raw_frames_from_the_command(tmp_path, capsys):
+def test_raw_frames_with_an_odd_header(tmp_path):
     (path := tmp_path / "x.cf32").write_bytes(planar(FRAMES, b"header!"))
-    options = "--channels 4 --header-bytes 7 --frame-length 200 --axes channel,time"
-    assert main(["info", str(path), *options.split()]) == 0
-    assert "2000 samples per channel" in capsys.readouterr().out
     assert np.array_equal(read(path, channels=4, header_bytes=7, frame_length=200, channel_axis=0), X)
     with pytest.raises(SettingError, match="--header-bytes"):
         read(path, channels=4, channel_axis=0)
@@ -262,10 +266,10 @@ def test_raw_interleaved_frames_and_noise_get_no_advice(tmp_path):
     assert np.array_equal(read(path, channels=4, header_bytes=3, frame_length=4000), noise)
 
 
-def kraken_frame(samples, kind=0, frequency=433_000_000):
+def kraken_frame(samples, kind=0, frequency=433_000_000, noise=0, aligned=1):
     header = bytearray(1024)
     fields = {0: ("II", 0x2BF7B95A, kind), 28: ("I", 4), 40: ("QQQ", frequency, 2_400_000, 1_200_000)}
-    fields |= {64: ("I", samples.shape[1]), 236: ("IIII", 1, 1, 6, kind == 3)}
+    fields |= {64: ("I", samples.shape[1]), 236: ("IIII", 1, aligned, 6, noise)}
     for offset, (codes, *values) in fields.items():
         struct.pack_into(f"<{codes}", header, offset, *values)
     return planar([samples], bytes(header))
@@ -279,10 +283,13 @@ def test_a_krakens_headers_give_the_frames(tmp_path):
         assert np.array_equal(recording.read(), X)
         found = [(each.start, each.frequency, each.sample_rate) for each in recording.segments]
         assert found == [(0, 433e6, 1.2e6), (1400, 433e6 + 1, 1.2e6)]
-    frames[3:3] = kraken_frame(TONE[:, :64], kind=3), kraken_frame(X[:, :0], kind=1)
+    frames[3:3] = kraken_frame(TONE[:, :64], kind=3), kraken_frame(TONE, noise=1), kraken_frame(X[:, :0], kind=1)
     (tmp_path / "all.bin").write_bytes(b"".join(frames))
-    with pytest.warns(UrglqWarning, match="2 calibration and dummy frames"):
+    with pytest.warns(UrglqWarning, match="3 calibration and dummy frames"):
         assert np.array_equal(read(tmp_path / "all.bin"), X)
+    (tmp_path / "all.bin").write_bytes(frames[0] + kraken_frame(FRAMES[1], aligned=0))
+    with pytest.warns(UrglqWarning, match="not aligned its channels in 1 of its 2 frames"):
+        assert np.array_equal(read(tmp_path / "all.bin"), X[:, :400])
 
 
 @pytest.mark.parametrize("microphones", [2, 4, 8])

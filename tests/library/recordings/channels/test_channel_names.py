@@ -165,6 +165,11 @@ def test_a_channels_column_that_is_empty_is_named(tmp_path):
         assert np.array_equal(read(table(tmp_path, {"ch0": X[0], "ch1": [""] * 150, "ch2": X[2]})), X[[0, 2]])
 
 
+def test_a_spoilt_channels_line_is_not_taken_for_a_heading(tmp_path):
+    with pytest.raises(DataError, match="the line of ch0 has 'n/a'"):
+        read(lines(tmp_path, {"ch0": ["n/a"] * 150, "ch1": X[1], "ch2": X[2]}))
+
+
 def test_a_short_line_per_channel_with_its_name(tmp_path):
     assert np.array_equal(
         read(lines(tmp_path, shuffled({f"ch{n}": row for n, row in enumerate(X[:, :20])}))), X[:, :20]

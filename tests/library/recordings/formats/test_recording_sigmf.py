@@ -209,3 +209,27 @@ def test_a_bearing_with_no_elevation_keeps_the_arrays(tmp_path):
     capture["spatial:emitter_bearing"] = {"azimuth": 40}
     with open_recording(by_hand(tmp_path, encoded(X, "cf32"), {"urglq:array": {"elevation": 20}}, [capture])) as found:
         assert np.allclose(found.array.steering(found.look), arrival(PANEL, 1e9, 40, 20))
+
+
+def marked(folder, datatype):
+    """With a restart after 6 lost samples at 100, and 20 zeros at 40."""
+    folder.mkdir()
+    captures = [{"core:sample_start": 0}, {"core:sample_start": 100, "core:global_index": 106, "urglq:restart": True}]
+    note = {"core:sample_start": 40, "core:sample_count": 20, "core:label": "urglq:gap"}
+    path = by_hand(folder, encoded(X, "cf32"), {"core:datatype": datatype}, captures)
+    return edit_json(path, lambda document: document.update(annotations=[note]))
+
+
+def marks(recording):
+    breaks = [(each.start, each.lost) for each in recording.segments if each.restart]
+    return breaks, list(recording.zero_fills)
+
+
+def test_marks_keep_their_samples_when_i_and_q_come_in_turn(tmp_path):
+    with open_recording(marked(tmp_path / "a", "rf32_le"), real="interleaved") as recording:
+        assert marks(recording) == ([(50, 3)], [(20, 10)])
+
+
+def test_marks_keep_their_samples_in_files_that_follow_each_other(tmp_path):
+    with open_recording([marked(tmp_path / name, "cf32_le") for name in "ab"], join="time") as recording:
+        assert marks(recording) == ([(100, 6), (700, 6)], [(40, 20), (640, 20)])
