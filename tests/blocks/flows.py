@@ -10,8 +10,8 @@ from helpers import collect, feed, run
 ESTIMATING = ("forgetting", "forward_backward")
 
 
-def build(shape, samples, snapshots, tags=(), timing="own", **settings):
-    """`samples` is channels x count, or an array simulator."""
+def build(shape, samples, snapshots, tags=(), timing="own", max_items=None, **settings):
+    """`samples` is channels x count, or an array simulator. `max_items` cuts the work calls to that many samples."""
     channels = len(samples) if isinstance(samples, np.ndarray) else samples.scene.array.channels
     array = settings.pop("array", None) or urglq.Array.ula(channels)
     settings = {"look": 10, "interferers": [-30], "method": "urglq", "snapshots": snapshots} | settings
@@ -36,6 +36,11 @@ def build(shape, samples, snapshots, tags=(), timing="own", **settings):
     else:
         for taker, channel in itertools.product(takers, range(channels)):
             flowgraph.connect((samples, channel), (taker, channel))
+    if max_items:  # block by block, since GNU Radio 3.10.5 ignores the limit given to start()
+        takers[-1].set_max_noutput_items(max_items)
+        if shape == "chain":  # unlike each other, so that marks are read in other runs than they were written in
+            covariance.set_max_noutput_items(2 + max_items // snapshots)
+            solver.set_max_noutput_items(1 + max_items // snapshots)
     sinks = [
         collect(flowgraph, end, length)
         for end, length in zip(ends, (1, bands * channels**2, bands * channels), strict=True)
@@ -56,7 +61,7 @@ def results(flow):
     )
 
 
-def beamform(shape, samples, snapshots, max_items=10_000_000, **settings):
-    flow = build(shape, samples, snapshots, **settings)
-    run(flow.flowgraph, max_items, seconds=90)
+def beamform(shape, samples, snapshots, max_items=None, **settings):
+    flow = build(shape, samples, snapshots, max_items=max_items, **settings)
+    run(flow.flowgraph, seconds=90)
     return results(flow)

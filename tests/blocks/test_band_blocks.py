@@ -65,6 +65,20 @@ def test_each_band_steers_at_its_own_frequency_by_the_typed_or_the_tagged_rate(s
         np.testing.assert_allclose(beamform(shape, X, 5000, **options, **rates).weights, expected, atol=1e-6)
 
 
+def test_weights_takes_the_rate_that_was_typed_into_covariance():
+    flowgraph, array = gr.top_block(), urglq.Array.ula(4, 0.15, 1e9)
+    covariance, solver = (
+        urglq.covariance(4, 5000, bands=4, sample_rate=2e8),
+        urglq.weights(array, 10, None, 5000, bands=4),
+    )
+    feed(flowgraph, X, covariance, tags=[tag(0, "rx_rate", 4e8)])
+    flowgraph.connect(covariance, solver)
+    sink = collect(flowgraph, solver, 16)
+    run(flowgraph)
+    options = {"method": "urglq-refined", "interferers": None, "bands": 4, "sample_rate": 2e8}
+    np.testing.assert_array_equal(sink.data(), beamform("beamformer", X, 5000, array=array, **options).weights.ravel())
+
+
 def test_band_weights_apply_by_message():
     flowgraph, combiner = gr.top_block(), urglq.apply_weights(4, source="message", bands=1024)
     post(combiner, "weights", np.tile(np.complex64([0, 1j, 0, 0]), 1024))

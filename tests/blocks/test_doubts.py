@@ -20,10 +20,18 @@ def heard(waveform):
     return plane_waves(4, [10]) * waveform
 
 
-def finished(shape, x, snapshots=4096, max_items=10**7, **settings):
-    flow = build(shape, x.astype(np.complex64), snapshots, method="urglq-refined", interferers=None, **settings)
+def finished(shape, x, snapshots=4096, max_items=None, **settings):
+    flow = build(
+        shape,
+        x.astype(np.complex64),
+        snapshots,
+        max_items=max_items,
+        method="urglq-refined",
+        interferers=None,
+        **settings,
+    )
     messages = overhear(flow.flowgraph, flow.solver, "status")
-    run(flow.flowgraph, max_items)
+    run(flow.flowgraph)
     assert len(flow.sinks[0].data()) == x.shape[1]
     return flow.solver, messages()
 
@@ -93,7 +101,7 @@ def test_a_lasting_doubt_is_warned_of_once_though_nobody_listens(shape, review_s
     monkeypatch.setattr(adaptive, "REVIEW_SECONDS", review_seconds)
     monkeypatch.setattr(adaptive, "REVIEW_SHARE", 1e9)
     monkeypatch.setattr("gnuradio.urglq.blocks.base.WARNING_SECONDS", 0)
-    run(build(shape, X, 4096).flowgraph, 2048)
+    run(build(shape, X, 4096, max_items=2048).flowgraph)
     assert caplog.text.count("echoes") == 1
 
 
@@ -106,6 +114,24 @@ def test_unlike_channels_bring_the_advice_to_use_bands(shape, skew, caplog):
     solver, _ = finished(shape, x, 8192, tags=[tag(14000, "urglq_gap", 100)])
     assert caplog.text.count("bands would help") == bool(skew)
     assert shape == "chain" or ("wideband" in [doubt.cause for doubt in solver.status().doubts]) == bool(skew)
+
+
+def test_a_passing_doubt_is_not_warned_of(monkeypatch, caplog):
+    status, doubts = adapter.Solver.status, [Doubt("multipath", "echoes")]
+    monkeypatch.setattr(
+        adapter.Solver, "status", lambda *given: status(*given).doubting(*[doubts.pop() for _ in doubts[:]])
+    )
+    monkeypatch.setattr(adaptive, "REVIEW_SECONDS", 0)
+    monkeypatch.setattr(adaptive, "REVIEW_SHARE", 1e9)
+    run(build("beamformer", X, 4096, max_items=4096).flowgraph)
+    assert not doubts and not caplog.text
+
+
+@SHAPES
+def test_the_status_follows_the_scene_under_hold(shape):
+    solver, _ = finished(shape, np.hstack([X[:, :4096], line_samples(4, [10, 50], [10, 30], 4096)]), hold=True)
+    jammer = solver.status().sources[0]
+    assert jammer.angle == pytest.approx(50, abs=1) and jammer.gain_db > -30
 
 
 def test_a_doubts_sentence_is_reworded_only_now_and_then(monkeypatch):

@@ -16,7 +16,7 @@ X = line_samples(4, [10, -30], [10, 20], 2000)
 @pytest.fixture
 def told(monkeypatch):
     """Each window's means as the solver got them, with "forget" between."""
-    calls = []
+    calls = type("Calls", (list,), {})()
 
     class Spy(adapter.Solver):
         def forget(self):
@@ -24,6 +24,7 @@ def told(monkeypatch):
             super().forget()
 
         def __call__(self, covariances, means=None, **more):
+            calls.forgetting = self.forgetting
             calls.extend(np.zeros(covariances.shape[:2]) if means is None else means)
             return super().__call__(covariances, means, **more)
 
@@ -64,6 +65,7 @@ def test_the_solver_gets_the_means(told, shape, forgetting):
     means = x.reshape(4, 20, 100).mean(axis=2).T
     expected = [np.average(means[: n + 1], 0, forgetting ** np.arange(n, -1, -1.0)) for n in range(20)]
     np.testing.assert_allclose(told, expected, atol=1e-4)
+    assert told.forgetting == forgetting
 
 
 @SHAPES
@@ -73,6 +75,21 @@ def test_windows_that_are_mostly_lost_do_not_reach_the_solver(told, shape):
     got = beamform(shape, x, 100, 130, tags=[tag(540, "urglq_gap", 290)])
     assert len(told) == 17
     np.testing.assert_array_equal(got.weights[5:8], got.weights[[4, 4, 4]])
+
+
+@pytest.mark.parametrize("bands", [1, 4])
+def test_a_second_run_remembers_nothing_of_the_first(told, bands):
+    flowgraph, former = gr.top_block(), urglq.beamformer(ARRAY, 10, snapshots=600, forgetting=0.9, bands=bands)
+    sources = [blocks.vector_source_c(row) for row in X]
+    for channel, source in enumerate(sources):
+        flowgraph.connect(source, (former, channel))
+    sink = collect(flowgraph, former)
+    for _ in range(2):
+        for source in sources:
+            source.rewind()
+        run(flowgraph)
+    np.testing.assert_array_equal(*np.reshape(sink.data(), (2, 1800 - bands * (bands > 1))))
+    assert bands > 1 or isinstance(told[3], str)
 
 
 def test_good_samples_under_a_gap_tag_still_count():
@@ -96,8 +113,8 @@ def test_the_default_method_remembers_alike_in_both_shapes(backend, seed):
 
 @SHAPES
 def test_a_quiet_stream_has_one_mark_and_the_beam_none(shape):
-    flow = build(shape, X, 100)
-    run(flow.flowgraph, 150)
+    flow = build(shape, X, 100, max_items=150)
+    run(flow.flowgraph)
     assert [[found.offset for found in sink.tags()] for sink in flow.sinks] == [[], [0], [0]]
 
 

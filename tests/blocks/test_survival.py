@@ -194,9 +194,9 @@ def test_setters_and_a_flood_of_messages_do_not_stop_the_stream():
 @pytest.mark.parametrize("timing", ["own", "previous"])
 def test_windows_and_weights_stay_in_step_across_lock_and_unlock(shape, timing):
     simulator = urglq.array_simulator(ARRAY, [urglq.Emitter(10, 10), urglq.Emitter(-30, 20)])
-    flow = build(shape, simulator, 3000, timing=timing)
+    flow = build(shape, simulator, 3000, timing=timing, max_items=700)
     raw = [collect(flow.flowgraph, (simulator, channel)) for channel in range(4)]
-    flow.flowgraph.start(700)
+    flow.flowgraph.start()
     for _ in range(3):
         wait_until(lambda: flow.sinks[0].nitems_read(0) > 1000)
         flow.flowgraph.lock()
