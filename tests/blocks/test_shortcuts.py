@@ -10,7 +10,7 @@ import pytest
 from gnuradio import blocks, gr, urglq
 from gnuradio.urglq.blocks import lifetime, shortcuts
 from gnuradio.urglq.blocks.base import BUFFER_ITEMS, SAMPLE, Block, vector
-from helpers import ROOT, collect, feed, line_samples, python, run, stop, tag, wait_until
+from helpers import ROOT, collect, feed, line_samples, python, run, stop, wait_until
 
 ARRAY, X = urglq.Array.ula(2), line_samples(2, [0], [0], 1000)
 releasing = pytest.mark.skipif("release" not in shortcuts.IN_USE, reason="connected blocks are kept for good")
@@ -38,15 +38,26 @@ def test_every_shortcut_passes_its_check_here():
     assert set(shortcuts.NAMES if os.environ.get("URGLQ_SHORTCUTS") != "none" else ()) == shortcuts.IN_USE
 
 
+class Stock(gr.sync_block):
+    """Gives X once, and notes how much room it was offered."""
+
+    def __init__(self):
+        super().__init__("stock", [], [vector(2)])
+
+    def work(self, inputs, outputs):
+        if self.nitems_written(0):
+            return -1
+        self.room, outputs[0][:1000] = len(outputs[0]), X.T
+        return 1000
+
+
 def test_a_block_takes_just_the_shortcuts_in_use():
-    flowgraph, copy = gr.top_block(), Copy(vector(2))
-    source = blocks.vector_source_c(X.T.ravel(), False, 2, [tag(7, "mark", 1)])
+    flowgraph, source, copy = gr.top_block(), Stock(), Copy(vector(2))
     flowgraph.connect(source, copy)
     sink = collect(flowgraph, copy, 2)
     for _ in range(2):
-        source.rewind()
         run(flowgraph)
-        assert (source.max_output_buffer(0) >= BUFFER_ITEMS) == ("buffers" in shortcuts.IN_USE)
+        assert (source.room >= BUFFER_ITEMS // 2) == ("buffers" in shortcuts.IN_USE)
         assert copy.has_kept_state == ("thread" in shortcuts.IN_USE)
     assert (Copy.handle_general_work is not gr.basic_block.handle_general_work) == ("views" in shortcuts.IN_USE)
     assert np.array_equal(sink.data(), np.tile(X.T.ravel(), 2)) and copy.rates == {1}
@@ -80,6 +91,12 @@ def test_a_shortcut_that_stops_working_is_left_out_alone(name, part, broken, mon
     finally:
         monkeypatch.undo()
         gc.enable()
+
+
+def test_the_checks_print_nothing_even_for_a_new_user(tmp_path):
+    code = "from gnuradio import gr, urglq; level = gr.logging().default_level(); urglq.covariance; "
+    result = python("-c", code + "assert gr.logging().default_level() == level", env={"HOME": str(tmp_path)})
+    assert (result.returncode, result.stdout, result.stderr) == (0, "", "")
 
 
 def test_the_variable_chooses_the_shortcuts(monkeypatch):

@@ -120,10 +120,13 @@ def _tried_in_a_flowgraph(allowed: set[str]) -> set[str]:
     with suppress(Exception):
         claim_input_buffers(probes[1].gateway, _PROBE_ITEMS)
     flowgraph.connect(*probes)
-    flowgraph.start()
+    level = gr.logging().default_level()
+    gr.logging().set_default_level(gr.log_levels.warn)  # a user's first buffer prints a note on standard output
     try:
+        flowgraph.start()
         probes[1].worked.wait(_PROBE_SECONDS)
     finally:
+        gr.logging().set_default_level(level)
         flowgraph.stop()
         flowgraph.wait()
     return probes[0].passed & probes[1].passed
