@@ -132,6 +132,15 @@ def test_a_second_start_begins_afresh_once_the_recording_is_moved_away(tmp_path)
     assert np.array_equal(played(tmp_path / "kept")[0], ramp(1000))
 
 
+def test_a_fresh_recording_does_not_count_the_losses_of_the_last(tmp_path):
+    take = Take(tmp_path / "x", ramp(100), [rx_time(0, 1), rx_time(10, 20), tag(50, "rx_freq", 2e9)], sample_rate=1)
+    for _ in range(2):
+        take.run()
+        assert captures(tmp_path / "x", "core:global_index")[:2] == [(0, None), (10, 19)]
+        for end in ENDS:
+            (tmp_path / f"x{end}").unlink()
+
+
 def test_the_sink_keeps_to_its_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     take = Take("x", ramp(10)).run()
@@ -201,16 +210,19 @@ def test_no_file_is_made_until_recording_is_switched_on(tmp_path):
     post(sink, "command", {"record": True})
     live.send(100_000)
     assert (sink.path, sink.size, sink.record) == (tmp_path / "x.sigmf-meta", 1_600_000, True)
+    threading.Event().wait(0.25)  # for the next report to be due
+    live.send(1000)
+    wait_until(lambda: heard()[-1]["bytes"] > 1_600_000)
     sink.set_record(False)
     live.send(1)
-    last = {"record": False, "path": str(sink.path), "bytes": 1_600_000, "text": "Recorded x.sigmf-meta: 1.6 MB"}
+    last = {"record": False, "path": str(sink.path), "bytes": 1_616_000, "text": "Recorded x.sigmf-meta: 1.6 MB"}
     wait_until(lambda: heard()[-1] == last)
     assert heard()[0] == {"record": False, "path": "", "bytes": 0, "text": "Not recording"}
     assert any(each["record"] and each["text"].startswith("Recording to x.sigmf-meta: ") for each in heard())
     samples, tags = played(tmp_path / "x")  # whole, while the flowgraph still runs
     stop(live.flowgraph)
-    assert np.array_equal(samples, ramp(100_000, 500))
-    assert tags == {"rx_rate": {0: 1000}, "rx_freq": {0: 1e9}, "rx_time": {0: 50.5}, "urglq_end": {99_999: True}}
+    assert np.array_equal(samples, ramp(101_000, 500))
+    assert tags == {"rx_rate": {0: 1000}, "rx_freq": {0: 1e9}, "rx_time": {0: 50.5}, "urglq_end": {100_999: True}}
 
 
 def test_a_failure_to_record_is_told(tmp_path):
@@ -260,8 +272,9 @@ def test_a_restart_is_recorded_and_played_back(tmp_path):
 
 
 def test_a_second_start_is_a_restart(tmp_path):
-    Take(tmp_path / "x", ramp(1000)).run().run()
-    assert played(tmp_path / "x")[1]["urglq_restart"] == {1000: True}
+    Take(tmp_path / "x", ramp(1000), [tag(990, "urglq_gap", 500)]).run().run()
+    found = played(tmp_path / "x")[1]
+    assert found["urglq_restart"] == {1000: True} and found["urglq_gap"] == {990: 10, 1990: 10}
 
 
 def test_a_gap_that_time_cannot_show_is_played_as_a_restart(tmp_path):

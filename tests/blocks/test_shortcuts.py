@@ -22,7 +22,8 @@ class Copy(Block):
         self.local, self.has_kept_state, self.rates = threading.local(), None, set()
 
     def start(self):
-        self.local.mark = True
+        self.local.mark = threading.Event()
+        self.mark = weakref.ref(self.local.mark)
         return super().start()
 
     def general_work(self, inputs, outputs):
@@ -58,7 +59,7 @@ def test_a_block_takes_just_the_shortcuts_in_use():
     for _ in range(2):
         run(flowgraph)
         assert (source.room >= BUFFER_ITEMS // 2) == ("buffers" in shortcuts.IN_USE)
-        assert copy.has_kept_state == ("thread" in shortcuts.IN_USE)
+        assert copy.has_kept_state == ("thread" in shortcuts.IN_USE) and copy.mark() is None
     assert (Copy.handle_general_work is not gr.basic_block.handle_general_work) == ("views" in shortcuts.IN_USE)
     assert np.array_equal(sink.data(), np.tile(X.T.ravel(), 2)) and copy.rates == {1}
 
@@ -190,6 +191,16 @@ def test_a_block_that_is_swapped_out_goes_and_can_come_back_if_it_is_kept():
     wait_until(lambda: sink.nitems_read(0) > 0)
     assert first() is not None and second() is None
     stop(flowgraph)
+
+
+def test_a_collection_in_the_middle_of_connect_does_not_let_go():
+    flowgraph, copy = gr.top_block(), Copy()
+    half = copy.to_basic_block()
+    gc.collect()
+    flowgraph.connect(blocks.null_source(8), half)
+    copy = weakref.ref(copy)
+    gc.collect()
+    assert copy() is not None
 
 
 @releasing

@@ -110,5 +110,8 @@ def test_an_own_file_is_rewritten_until_someone_else_writes_there(overwrite, tmp
     with pytest.raises(urglq.SettingError, match="move it away"):
         write("third")
     file.path.rename(tmp_path / "kept")
+    with pytest.raises(urglq.SettingError, match="exists"), file.replacing():
+        file.path.write_text("made meanwhile")
+    file.path.unlink()
     write("fourth")
     assert contents(tmp_path) == {"kept": b"theirs", "x": b"fourth"}

@@ -23,12 +23,9 @@ class Segments:
 
     def skip(self, changes: Sequence[Change], count: int) -> None:
         """Follow `count` samples that are not recorded."""
-        done = 0
         for change in changes:
-            self._advance(change.offset - done)
             self._follow(change)
-            done = change.offset
-        self._advance(count - done)
+        self._advance(count - changes[-1].offset if changes else count)
         self._lost = None if self._lost is None else self._lost + count
         self._is_due = self._is_broken = True
 
