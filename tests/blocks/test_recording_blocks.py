@@ -35,7 +35,8 @@ def play(source, count=None, max_items=10_000_000):
         head = blocks.head(8, count or 2**40)
         flowgraph.connect((source, port), head)
         sinks.append(collect(flowgraph, head))
-    run(flowgraph, max_items)
+    source.set_max_noutput_items(max_items)
+    run(flowgraph)
     return np.array([sink.data() for sink in sinks]), [tags_of(sink) for sink in sinks]
 
 

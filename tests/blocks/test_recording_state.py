@@ -30,9 +30,10 @@ def rx_time(offset, seconds):
 
 def played(path, max_items=10_000_000):
     """A one-channel recording's samples, and its tags by name and offset."""
-    flowgraph = gr.top_block()
-    sink = collect(flowgraph, urglq.recording_source(path))
-    run(flowgraph, max_items)
+    flowgraph, source = gr.top_block(), urglq.recording_source(path)
+    source.set_max_noutput_items(max_items)
+    sink = collect(flowgraph, source)
+    run(flowgraph)
     tags = {}
     for each in sink.tags():
         value = pmt.to_python(each.value)
@@ -58,9 +59,9 @@ class Take:
         self.source = blocks.vector_source_c(samples, False, 1, list(tags))
         self.flowgraph.connect(self.source, self.sink)
 
-    def run(self, max_items=10_000_000):
+    def run(self):
         self.source.rewind()
-        run(self.flowgraph, max_items)
+        run(self.flowgraph)
         return self
 
 
@@ -216,8 +217,8 @@ def test_no_file_is_made_until_recording_is_switched_on(tmp_path):
     sink.set_record(False)
     live.send(1)
     last = {"record": False, "path": str(sink.path), "bytes": 1_616_000, "text": "Recorded x.sigmf-meta: 1.6 MB"}
-    wait_until(lambda: heard()[-1] == last)
-    assert heard()[0] == {"record": False, "path": "", "bytes": 0, "text": "Not recording"}
+    wait_until(lambda: heard()[-1] == last | {"good": True})
+    assert heard()[0] == {"record": False, "path": "", "bytes": 0, "good": True, "text": "Not recording"}
     assert any(each["record"] and each["text"].startswith("Recording to x.sigmf-meta: ") for each in heard())
     samples, tags = played(tmp_path / "x")  # whole, while the flowgraph still runs
     stop(live.flowgraph)
@@ -233,6 +234,7 @@ def test_a_failure_to_record_is_told(tmp_path):
     live.sink.set_record(True)
     live.send(10)
     wait_until(lambda: heard() and heard()[-1]["text"].startswith("Recording failed: "))
+    assert not (heard()[-1]["good"] or heard()[-1]["record"])
     stop(live.flowgraph)
     assert contents(tmp_path) == {"x.sigmf-data": b"precious"}
     with pytest.raises(urglq.SettingError, match="record must be True or False"):
@@ -302,7 +304,8 @@ def test_after_unlock_a_file_neither_plays_twice_nor_skips_unmarked(length, tmp_
     flowgraph, source, throttle = gr.top_block(), urglq.recording_source(tmp_path / "x"), blocks.throttle(8, 1e4)
     flowgraph.connect(source, throttle)
     sink = collect(flowgraph, throttle)
-    flowgraph.start(512)
+    throttle.set_max_noutput_items(512)
+    flowgraph.start()
     wait_until(lambda: sink.data() and source.nitems_written(0) >= 200_000)
     flowgraph.lock()
     throttle.set_sample_rate(1e9)
@@ -336,13 +339,14 @@ def test_any_mix_of_tags_and_pauses_comes_back(seed, tmp_path):
             time[at:], breaks[at] = np.nan, True
             tags.append(tag(at, "urglq_restart", True))
     live, kept = Live(urglq.recording_sink(tmp_path / "x", 1, rate), tags), []
-    live.flowgraph.start(int(rng.integers(7, 900)))
+    live.set_max_noutput_items(int(rng.integers(7, 200)))
+    live.flowgraph.start()
     for index, part in enumerate(np.split(np.arange(count), np.sort(1 + rng.choice(count - 1, 6, replace=False)))):
         live.sink.set_record(index % 2 == 0)
         live.send(len(part))
         kept += list(part) * live.sink.record
     stop(live.flowgraph)
-    samples, found = played(tmp_path / "x", int(rng.integers(7, 900)))
+    samples, found = played(tmp_path / "x", int(rng.integers(7, 200)))
     assert np.array_equal(samples, kept) and captures(tmp_path / "x")
     restarts = breaks[kept] | (np.diff(kept, prepend=-1) > 1)
     assert list(found["urglq_restart"]) == list(np.flatnonzero(restarts))

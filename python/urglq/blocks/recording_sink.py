@@ -26,8 +26,8 @@ class recording_sink(Block):
     After a pause, stop() or unlock() it appends, if the files are as it left them. If they were moved away it begins a
     new recording. If others have taken their name it leaves those alone, and stops with an `error`.
 
-    The `command` port takes the key `record`. The `status` port gives `record`, `path`, `bytes`, and all three as a
-    line of `text`, at each change and five times a second.
+    The `command` port takes the key `record`. The `status` port gives `record`, `path`, `bytes`, `good` (False
+    after a failure) and a line of `text` that says them, at each change and five times a second.
 
     path: NAME, which gives NAME.sigmf-meta and NAME.sigmf-data
     channels: the number of inputs, 1 to 64
@@ -108,6 +108,7 @@ class recording_sink(Block):
         try:
             self._take(inputs)
         except (UrglqError, OSError) as error:
+            self._switch(False)
             self._report(error)  # by the time of stop(), the listeners have been told to finish
             raise
         return 0
@@ -129,7 +130,7 @@ class recording_sink(Block):
         else:
             self._segments.skip(news.changes, count)
         if has_switched or self._pace.allow():
-            self._report()
+            self._report(None if self._writer.is_open else self.error)
         self.consume_each(count)
 
     def _switch(self, record: bool) -> bool:
@@ -169,14 +170,15 @@ class recording_sink(Block):
     def _report(self, error: Exception | None = None) -> None:
         if not self.is_heard(self._status):
             return
-        record, path = self._writer.is_open and not error, self._path
+        record, path = self._writer.is_open, self._path
         if error:
             text = f"Recording failed: {error}"
         elif path:
             text = f"{'Recording to' if record else 'Recorded'} {path.name}: {self.size / 1e6:,.1f} MB"
         else:
             text = "Not recording"
-        status = pmt.to_pmt({"record": record, "path": _printable(path or ""), "text": _printable(text)})
+        names = {"path": _printable(path or ""), "text": _printable(text)}
+        status = pmt.to_pmt({"record": record, "good": not error, **names})
         self.message_port_pub(self._status, pmt.dict_add(status, pmt.intern("bytes"), pmt.from_uint64(self.size)))
 
 

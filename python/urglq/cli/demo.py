@@ -60,7 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
         _draw(axes, title, scene, {method: rows[-1] for method, rows in weights.items()})
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="center left", bbox_to_anchor=(0.84, 0.5))
     figure.get_layout_engine().set(rect=(0, 0, 0.84, 1))  # type: ignore[union-attr, call-arg]
-    save_figure(figure, picture)
+    save_figure(figure, picture, arguments.overwrite)
     lines += ["", f"Beam patterns: {picture}"]
     report(arguments, {"backend": backend(), "cases": cases, "picture": picture}, "\n".join(lines))
     return 0

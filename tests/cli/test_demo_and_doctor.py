@@ -1,0 +1,39 @@
+"""The demo's options, and what the doctor says of the blocks' shortcuts and the filter bank."""
+
+import argparse
+import json
+
+import pytest
+from gnuradio import urglq
+from gnuradio.urglq.blocks import shortcuts
+from gnuradio.urglq.cli import demo, doctor
+from gnuradio.urglq.kernels import bands
+
+
+def test_each_option_of_the_demo_changes_its_result(tmp_path, monkeypatch, capsys):
+    def run(*words):
+        parser = argparse.ArgumentParser()
+        demo.add_arguments(parser)
+        assert demo.run(parser.parse_args(["--out", str(picture), *words], argparse.Namespace(json=True))) == 0
+        return json.loads(capsys.readouterr().out)["cases"][1]["sinr_optimal_db"], picture.read_bytes()
+
+    monkeypatch.setattr(demo, "WINDOWS", 3)
+    picture = tmp_path / "mine.svg"
+    first = run()
+    with pytest.raises(urglq.SettingError, match="exists"):
+        run()
+    second = run("--overwrite", "--seed", "1")
+    assert b"<svg" in first[1] and first[0] != second[0] and first[1] != second[1]
+
+
+@pytest.mark.parametrize("variable, cure", [("", "report this"), ("thread,buffers,release", "unset URGLQ_SHORTCUTS")])
+def test_the_doctor_names_a_shortcut_that_is_not_in_use(variable, cure, monkeypatch):
+    monkeypatch.setenv("URGLQ_SHORTCUTS", variable)
+    monkeypatch.setattr(shortcuts, "IN_USE", {"thread", "buffers", "release"})
+    (finding,) = doctor._shortcuts()
+    assert finding.value.startswith("without views:") and cure in finding.cure and not finding.fault
+
+
+def test_the_doctor_gives_the_cure_for_a_missing_filter_bank(monkeypatch):
+    monkeypatch.setattr(bands, "native_bands", lambda: None)
+    assert "libfftw3-dev" in doctor._filter_bank().cure
