@@ -11,6 +11,7 @@ from gnuradio.urglq.methods.bands import BandSolver
 from gnuradio.urglq.methods.offline import beamform
 from gnuradio.urglq.methods.settings import Settings
 from gnuradio.urglq.methods.status import Doubt, Source, Status
+from helpers import plane_waves
 
 LINE, SKEWS = urglq.Array.ula(4), [0, 0.1, -0.1, 0.05]
 WANTED, JAMMER = (12, 10, WIDE), (-25, 45, WIDE)
@@ -68,6 +69,31 @@ def test_the_spread_goes_but_a_neighbours_source_takes_nothing_away():
     narrow = measure_bands(list(x), 1 << 16, 64).covariances[0]
     assert np.linalg.eigvalsh(without_spread(narrow, 1000)).min() > 0.75
     assert without_spread(narrow, 15) is narrow
+
+
+def test_equally_strong_stations_in_neighbouring_bands_are_not_taken_for_spread():
+    responses = plane_waves(4, np.resize([-40, 0, 40, 65], 16)).T
+    covariances = 1000 * responses[:, :, None] * responses[:, None].conj() + np.eye(4)
+    np.testing.assert_array_equal(without_spread(covariances, 1000), covariances)
+
+
+def test_no_antenna_is_spent_on_the_spread():
+    x, _ = received([JAMMER], count=1 << 16, skews=[0.1, -0.03, -0.08, 0.08])  # which turn it toward the look
+    weights = beamform(x, LINE, 10, method="smi", bands=64, snapshots=1 << 16).weights[0, :20]
+    spread = measure_bands(list(x), 1 << 16, 64).covariances[0, :20]
+    wasteful = [urglq.solve(each, LINE, 10, method="smi").weights for each in spread]
+    assert np.linalg.norm(weights) ** 2 < 0.9 * np.linalg.norm(wasteful) ** 2
+
+
+def test_the_samples_after_the_last_window_take_its_weights():
+    x = np.hstack([received([WANTED, (angle, 40, WIDE)], count=n)[0] for angle, n in ((-25, 4096), (45, 6000))])
+    assert np.var(beamform(x, LINE, 10, bands=4).samples[8192:-4]) < 12
+
+
+def test_what_only_chance_finds_in_many_bands_does_not_add_up():
+    silent = Status((Source(-50, 0.01, False),), 1, -15, True)
+    status = join([Status((Source(0, 2, True),), 1, 0, True), *[silent] * 63], np.ones(64))
+    assert status.sinr_db == pytest.approx(-21, abs=0.2) and [each.angle for each in status.sources] == [0]
 
 
 def test_weights_do_not_depend_on_how_windows_are_batched_and_forget_starts_afresh(backend):
