@@ -86,10 +86,12 @@ notices = {
 for port, notice in notices.items():
     flowgraph.msg_connect(blocks.message_strobe(pmt.to_pmt(notice), 20), "strobe", board, port)
 flowgraph.start()
-wait_until(lambda: board.widget.refresh() or "<br>" in board.widget.notices.text())
+wait_until(lambda: board.widget.refresh() or "|" in board.widget.notices.text())
 stop(flowgraph)
 show("noticed", board=board)
 shown["noticed"]["red"] = re.findall("#C8102E'>(.*?)</span>", board.widget.notices.text())
+board._take_calibration(pmt.to_pmt({"text": "Calibrated.", "clipped": np.array([0, 0, 0, 0.05])}))
+show("clipping ahead", good, board=board)
 
 rng, circle = np.random.default_rng(0), urglq.Array.uca(5, 0.4)
 status = status_of((circle.steering([130, -70]) * [3, 30] @ gaussian(rng, 2, K) + gaussian(rng, 5, K)), circle, 130)

@@ -42,6 +42,8 @@ def test_the_gains_are_those_on_the_real_array_and_rank_the_methods_rightly(show
         ("clipping", "health", r"2: \d+ dB clips"),
         ("clipping", "warnings", "lower the gain"),
         ("clipping", "headline", "in doubt|cannot tell"),
+        ("clipping ahead", "health", r"3: \d+ dB clips 5.0%"),
+        ("clipping ahead", "headline", "in doubt"),
         ("dead", "health", "1: -200 dB dead"),
         ("dead", "figures", "does not fit"),
         ("lossy", "health", "Samples lost 20%"),
@@ -54,7 +56,7 @@ def test_the_gains_are_those_on_the_real_array_and_rank_the_methods_rightly(show
         ("unsure", "headline", "cannot tell"),
         ("mended", "warnings", "^A moment ago: Too many"),
         ("stale", "warnings", "No news for 4 s"),
-        ("noticed", "notices", "^Refused: <two> sources Recording to x: 3 MB$"),
+        ("noticed", "notices", "^Refused: <two> sources . Recording to x: 3 MB$"),
     ],
 )
 def test_each_mistake_is_named_in_the_window(shown, scene, place, words):

@@ -1,8 +1,10 @@
 """The block definitions and the examples, through GRC's own loader and compiler."""
 
 import inspect
+import json
 import shutil
 
+import numpy as np
 import pytest
 import yaml
 from gnuradio import gr, urglq
@@ -43,7 +45,7 @@ def construct(block):
     names = dict(block.parent.namespace)
     made = eval(block.templates.render("make"), names)
     for callback in block.get_callbacks():
-        eval(callback.replace("self.block", "made"), names | {"made": made})
+        eval(callback.replace(f"self.{block.name}", "made"), names | {"made": made})
     return made
 
 
@@ -180,27 +182,100 @@ def test_every_example_compiles(compiled):
         compile(script.read_text(), script.name, "exec")
 
 
-SLIDE = """
-import sys
-from helpers import stop, wait_until
+RUN = """
+import json, re
+import numpy as np
+from helpers import command, plane_waves, stop, wait_until
 from PyQt5 import Qt
-name, slider, former = sys.argv[1:]
-application = Qt.QApplication([])
-flowgraph = getattr(__import__(name), name)()
-former = getattr(flowgraph, former)
-flowgraph.start()
-for angle in -55, 62:
-    getattr(flowgraph, "set_" + slider)(angle)
-    wait_until(lambda: former.status() and any(abs(s.angle - angle) < 3 for s in former.status().sources))
-    application.processEvents()
+application, seen = Qt.QApplication([]), {}
+
+def started(name, *arguments):
+    flowgraph = getattr(__import__(name), name)(*arguments)
+    getattr(__import__(name), "snippets_main_after_init")(flowgraph)
+    flowgraph.start()
+    return flowgraph
+
+def view_of(flowgraph, windows=40):
+    block = getattr(flowgraph, "beamformer", None) or flowgraph.combiner
+    wait_until(lambda: block.nitems_written(0) > windows * 4096)
+    flowgraph.dashboard.widget.view = None
+    wait_until(lambda: application.processEvents() or flowgraph.dashboard.widget.view)
+    return flowgraph.dashboard.widget.view
+
+def note(name, flowgraph, **more):
+    view = view_of(flowgraph)
+    seen[name] = {"warnings": view.warnings, "powers": [source[1] for source in view.sources]} | more
+
+for name, slider, former in ("simulation", "jammer_1", "beamformer"), ("three_blocks", "jammer", "weights"):
+    flowgraph = started(name)
+    note(name, flowgraph, slider=getattr(flowgraph, "jammer_db", None))
+    former = getattr(flowgraph, former)
+    gain = lambda: abs(np.vdot(former.weights(), plane_waves(flowgraph.array.channels, [62])))
+    gains = [gain()]
+    getattr(flowgraph, "set_" + slider)(62)
+    wait_until(lambda: any(abs(source.angle - 62) < 3 for source in former.status().sources))
+    wait_until(lambda: gain() < 0.05)
+    seen[name]["gains"] = [float(gains[0]), float(gain())]
+    stop(flowgraph)
+
+scene = "--channels 4 --look 10 --interferers -35 --inr 30 --waveform qpsk --sample-rate 2e6 --out scene"
+assert command("simulate", *scene.split()).returncode == 0
+flowgraph = started("replay", "scene.sigmf-meta")
+note("replay", flowgraph, rate=flowgraph.samp_rate)
 stop(flowgraph)
-print(former.nitems_written(0))
+flowgraph = started("direction_finding")
+wait_until(lambda: flowgraph.spectrum.nitems_written(0) > 4)
+stop(flowgraph)
+print("\\n" + json.dumps(seen))
 """
 
 
-@pytest.mark.parametrize("case", [("simulation", "jammer_1", "beamformer"), ("three_blocks", "jammer", "weights")])
-def test_a_slider_moves_the_jammer_and_the_beam_follows(compiled, case):
-    launch = f"import sys; sys.path.append({str(ROOT / 'tests')!r})\n{SLIDE}"
-    result = python("-c", launch, *case, cwd=compiled, env={"QT_QPA_PLATFORM": "offscreen", "HOME": str(compiled)})
+@pytest.fixture(scope="module")
+def ran(compiled):
+    launch = f"import sys; sys.path.append({str(ROOT / 'tests')!r})\n{RUN}"
+    result = python("-c", launch, cwd=compiled, env={"QT_QPA_PLATFORM": "offscreen", "HOME": str(compiled)})
     assert result.returncode == 0, result.stderr
-    assert int(result.stdout.split()[-1]) >= 2
+    (line,) = (line for line in result.stdout.splitlines() if line.startswith("{"))
+    return json.loads(line) | {"stderr": result.stderr}
+
+
+def test_a_healthy_run_gives_no_warning(ran):
+    assert [ran[name]["warnings"] for name in ("simulation", "three_blocks", "replay")] == [[], [], []]
+    assert "warning" not in ran["stderr"].lower()
+
+
+@pytest.mark.parametrize("name", ["simulation", "three_blocks"])
+def test_a_slider_moves_the_jammer_and_the_null_follows(ran, name):
+    before, after = ran[name]["gains"]
+    assert after < min(0.05, before / 2)
+
+
+def test_the_examples_agree_with_their_scenes_and_with_each_other(ran, platform):
+    assert ran["simulation"]["powers"][:2] == pytest.approx([ran["simulation"]["slider"]] * 2, abs=1)
+    assert ran["replay"]["rate"] == 2e6
+    for name in "replay", "sband_receiver", "usrp_4_channel":
+        spectra = example(platform, name).get_block("spectra")
+        (after,) = (wire for wire in spectra.parent.connections if wire.sink_port is spectra.sinks[1])
+        assert after.source_block.key == "urglq_beamformer"
+        assert [spectra.params[key].get_value() for key in ("bw", "color2")] == ["samp_rate", '"blue"']
+        assert "beam" in spectra.params["label2"].get_value()
+    receiver = example(platform, "sband_receiver")
+    edit(receiver.get_block("frequency"), value="2.2e9")
+    receiver.rewrite()  # GRC's first pass still sees the old value of a variable
+    assert receiver.namespace["array"].frequency == 2.2e9
+
+
+@pytest.mark.parametrize("shape", ["line", "circle"])
+def test_direction_finding_plots_each_point_at_its_angle(platform, shape):
+    flowgraph = example(platform, "direction_finding")
+    edit(flowgraph.get_block("array"), shape=shape)
+    start, step, points = (
+        flowgraph.get_block("plot").params[key].get_evaluated() for key in ("x_start", "x_step", "vlen")
+    )
+    assert start + step * np.arange(points) == pytest.approx(construct(flowgraph.get_block("spectrum")).angles)
+
+
+def test_the_dashboards_parameters_reach_it(platform):
+    block = drop(platform, "urglq_dashboard", title="North", plot="sky")
+    assert "urglq.dashboard(urglq_array_0, 'North', 'sky')" in block.templates.render("make")
+    assert block.get_callbacks() == ["self.block.set_array(urglq_array_0)", "self.block.set_plot('sky')"]

@@ -12,8 +12,8 @@ from helpers import ROOT, python
 from packet_helpers import free_port
 
 PROLOGUE = f"""
-import json, sys; sys.path.append({str(ROOT / "tests")!r})
-import numpy as np
+import glob, json, re, subprocess, sys; sys.path.append({str(ROOT / "tests")!r})
+import numpy as np, pmt
 from gnuradio import blocks
 from helpers import collect, command, stop, wait_until
 from PyQt5 import Qt
@@ -43,36 +43,55 @@ beam = collect(flowgraph, flowgraph.beamformer)
 flowgraph.start()
 options = f"--waveform tone --inr 30 --loss 0.01 --sample-rate 1e6 --seconds 0.3 --port {flowgraph.receiver.port}"
 assert command("emulate", *options.split()).returncode == 0
-wait_until(lambda: flowgraph.gate.nitems_read(0) == 4 * 65536 == beam.nitems_read(0))
+written = 4 * 65536 - 64  # the filter bank holds the rest
+wait_until(lambda: flowgraph.recording.nitems_read(0) == written == beam.nitems_read(0))
+assert not glob.glob("beam-*")
 samples = np.array(beam.data())
 flowgraph.set_record(True)
 assert command("emulate", *options.split()).returncode == 0
-wait_until(lambda: flowgraph.recording.nitems_read(0) == 5 * 65536)
-wait_until(lambda: application.processEvents() or flowgraph.dashboard.widget.view)
+wait_until(lambda: flowgraph.recording.nitems_read(0) == written + 5 * 65536)
+widget = flowgraph.dashboard.widget
+wait_until(lambda: application.processEvents() or widget.view and re.search(r"beam-.*MB", widget.notices.text()))
+assert "Not calibrated" in widget.notices.text() and 0.002 < widget.view.lost < 0.03
+jammers = [source[:3] for source in widget.view.sources if not source[-1]]
+flowgraph.set_record(False)
+lone_jammer = f"--snr -60 --inr 30 --sample-rate 5e5 --seconds 60 --port {flowgraph.receiver.port}"
+flowgraph.measure.click()
+with subprocess.Popen([sys.executable, "-m", "gnuradio.urglq", "emulate", *lone_jammer.split()]) as emulator:
+    try:
+        wait_until(lambda: application.processEvents() or re.search(r"moved.* 1\\d\\d", widget.notices.text()))
+        flowgraph.undo.click()
+        wait_until(lambda: application.processEvents() or "Undone: not calibrated" in widget.notices.text())
+    finally:
+        emulator.kill()
 stop(flowgraph)
-heard = np.flatnonzero(samples)
+is_heard = np.ones(len(samples), bool)  # the filter bank rings into a gap, so only its tag shows it
+for tag in beam.tags():
+    if str(tag.key) == "urglq_gap":
+        is_heard[tag.offset : tag.offset + pmt.to_python(tag.value)] = False
+heard = np.flatnonzero(is_heard)
 coarse = np.abs(np.fft.fft(samples, 16 * len(samples))).argmax() / (16 * len(samples))
 parts = np.array_split(samples[heard] * np.exp(-2j * np.pi * coarse * heard), 64)
 sinr = np.mean([abs(part.mean()) ** 2 for part in parts]) / np.mean([part.var() for part in parts])
-jammers = [source[:3] for source in flowgraph.dashboard.widget.view.sources if not source[-1]]
-print(json.dumps({"sinr_db": 10 * np.log10(sinr), "zeros": 1 - len(heard) / len(samples), "jammers": jammers}))
+print(json.dumps({"sinr_db": 10 * np.log10(sinr), "lost": 1 - len(heard) / len(samples), "jammers": jammers}))
 """
 
 
-def test_the_s_band_receiver_nulls_the_emulated_jammer_under_loss_and_records_on_request(tmp_path):
+def test_the_s_band_receiver_nulls_the_emulated_jammer_under_loss_records_on_request_and_undoes_a_calibration(tmp_path):
     build(tmp_path, "sband_receiver", port=0)
     result = drive(tmp_path, S_BAND)
     ((angle, _, gain_db),) = result["jammers"]
     assert (angle, gain_db < -40) == (pytest.approx(-54.8, abs=0.5), True)
     assert result["sinr_db"] > 10.5  # 5 dB on each of four elements is 11 dB at best
-    assert 0.005 < result["zeros"] < 0.02
+    assert 0.005 < result["lost"] < 0.02
     (path,) = tmp_path.glob("beam-*.sigmf-meta")
-    recorded = np.fromfile(path.with_suffix(".sigmf-data"), "<u4")
+    recorded = np.fromfile(path.with_suffix(".sigmf-data"), "<i2").astype(float).view(complex)
     gaps = [
         (note["core:sample_start"], note["core:sample_count"]) for note in json.loads(path.read_text())["annotations"]
     ]
     assert len(recorded) == 5 * 65536
-    assert gaps and not any(recorded[start : start + count].any() for start, count in gaps)
+    lost = np.concatenate([recorded[start : start + count] for start, count in gaps])
+    assert np.mean(abs(lost) ** 2) < 0.01 * np.mean(abs(recorded) ** 2)  # what the filter bank rings into them
 
 
 RADIO = """

@@ -88,7 +88,7 @@ def test_no_setting_is_left_out(run, blocks):
     [
         ("--spacing 0.4", urglq.Array.ula(4, 0.4)),
         ("--spacing 60mm", urglq.Array.ula(4, 60 / WAVELENGTH_MM)),
-        ("--spacing 6cm --frequency 1125e6", urglq.Array.ula(4, 30 / WAVELENGTH_MM)),
+        ("--spacing 6cm --frequency 1125MHz", urglq.Array.ula(4, 30 / WAVELENGTH_MM)),
         ("--radius 0.04m", urglq.Array.uca(4, 40 / WAVELENGTH_MM)),
         ("--panel 2x2 --spacing 2in", urglq.Array.panel(2, 2, 50.8 / WAVELENGTH_MM)),
         ("--positions 0,0 5cm,0 0,5cm 50mm,0.05m", urglq.Array.panel(2, 2, 50 / WAVELENGTH_MM)),

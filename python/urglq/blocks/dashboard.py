@@ -8,7 +8,7 @@ import pmt
 
 from ..errors import check_choice
 from ..model.array import Array, check_array, check_same_size
-from .dashboard_view import Notice, View, notice_of, view_of
+from .dashboard_view import Notice, View, notice_of, view_of, with_clipping
 from .dashboard_widget import PLOTS, DashboardWidget
 from .message_block import MessageBlock
 
@@ -56,11 +56,11 @@ class dashboard(MessageBlock):
 
     def _fetch(self) -> tuple[View | None, dict[str, Notice]]:
         view = None
-        for port in list(self._newest):
+        for port in sorted(self._newest):  # the status last
             message = self._newest.pop(port)
             try:
                 if port == "status":
-                    view = view_of(pmt.to_python(message), self._array)
+                    view = view_of(with_clipping(pmt.to_python(message), self._notices.get("calibration")), self._array)
                 else:
                     self._notices[port] = notice_of(pmt.to_python(message))
             except Exception as error:  # PyQt aborts the process on any that escapes a timer

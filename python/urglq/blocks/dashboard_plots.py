@@ -38,6 +38,10 @@ class Plot(pg.PlotWidget):
             self.getAxis(side).setTextPen("black")
             self.getAxis(side).setStyle(maxTickLevel=0)
 
+    def sizeHint(self) -> Any:
+        """The default is so tall that it pushes a flowgraph's other plots out of the window."""
+        return QtCore.QSize(380, 260)
+
     def curve(self, colour: str, width: float = 1, connect: str = "finite", **pen: Any) -> Any:
         return self.added(pg.PlotCurveItem(pen=pg.mkPen(colour, width=width, **pen), antialias=True, connect=connect))
 
@@ -187,10 +191,11 @@ class HistoryPlot(Plot):
         self.trusted, self.doubted = self.markers("s", 3, BEAM), self.markers("s", 3, DOUBT)
         self.getAxis("bottom").setTicks([[(-50, "-50 s"), (-25, "-25 s"), (-3, "now")]])
         self.getAxis("bottom").setStyle(tickLength=0)
+        self.getAxis("bottom").setHeight(self.fontMetrics().height() + 6)
         for side in ("bottom", "left"):
             self.getAxis(side).setTextPen(MUTED)
         self.setRange(xRange=(-HISTORY_SECONDS, 1), yRange=(-5, 15), padding=0)
-        self.setFixedHeight(4 * self.fontMetrics().height())
+        self.setFixedHeight(5 * self.fontMetrics().height())
 
     def add(self, view: View, now: float) -> None:
         if not view.verdict:
@@ -204,4 +209,4 @@ class HistoryPlot(Plot):
         if is_shown.any():
             low, high = 5 * np.floor(levels[is_shown].min() / 5 - 0.1), 5 * np.ceil(levels[is_shown].max() / 5 + 0.1)
             self.getAxis("left").setTicks([[(level, f"{level:.0f}") for level in (low, high)]])
-            self.setYRange(low, high, padding=0.2)
+            self.setYRange(low, high, padding=0.3)

@@ -75,11 +75,11 @@ def health(view: View) -> str:
 
 def notices(by_name: Mapping[str, Notice]) -> str:
     lines = (coloured(html.escape(each.text), None if each.is_good else JAMMER) for _, each in sorted(by_name.items()))
-    return "<br>".join(lines)
+    return " &nbsp; | &nbsp; ".join(lines)
 
 
 def warnings(present: Iterable[str], past: Iterable[str]) -> str:
-    lines = [coloured(f"<b>!</b> {html.escape(text)}", JAMMER) for text in present]
+    lines = [coloured(f"<b>!</b> {html.escape(text[:1].upper() + text[1:])}", JAMMER) for text in present]
     return "<br>".join(lines + [coloured(f"A moment ago: {html.escape(text)}", MUTED) for text in past])
 
 

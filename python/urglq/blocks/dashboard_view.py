@@ -13,6 +13,7 @@ from ..methods.channels import dead_channels
 from ..methods.settings import BLIND_METHODS
 from ..model.array import Array, wrapped
 from ..model.patterns import beam_pattern, capon_spectrum, decibels
+from .clipping import clipping_text
 
 ANGLES = 721
 
@@ -46,6 +47,7 @@ class Notice:
 
     text: str
     is_good: bool
+    clipped: np.ndarray  # the share of each channel's values on a rail, if the block looks for that
 
 
 def view_of(status: dict[str, Any], array: Array) -> View:
@@ -93,8 +95,19 @@ def view_of(status: dict[str, Any], array: Array) -> View:
     )
 
 
+def with_clipping(status: dict[str, Any], calibration: Notice | None) -> dict[str, Any]:
+    """A calibration turns the rails off I and Q, so only the block that applies it still sees them."""
+    if not (calibration and calibration.clipped.any()) or "clipping" in status.get("causes", ()):
+        return status
+    doubt = {"causes": "clipping", "doubts": clipping_text(calibration.clipped)}
+    more = {key: [*status.get(key, ()), value] for key, value in doubt.items()}
+    return status | more | {"clipped": calibration.clipped, "model_fits": False}
+
+
 def notice_of(message: dict[str, Any]) -> Notice:
-    return Notice(str(message["text"])[:1000], bool(message.get("good", True)))
+    return Notice(
+        str(message["text"])[:1000], bool(message.get("good", True)), _numbers(message, "clipped", np.zeros(0))
+    )
 
 
 def _numbers(status: dict[str, Any], key: str, default: np.ndarray | None = None) -> np.ndarray:

@@ -52,6 +52,7 @@ def _description(source: Recording) -> dict[str, Any]:
     return {
         "format": source.format,
         "sample_type": source.sample_type,
+        "arrangement": source.arrangement,
         "channels": source.channels,
         "length": source.length,
         "sample_rate": source.sample_rate,
@@ -105,6 +106,7 @@ def _as_text(result: dict[str, Any]) -> str:
     rate, frequency = result["sample_rate"], result["frequency"]
     facts = {
         "format": f"{result['format']}, {result['sample_type']}",
+        "read as": result["arrangement"],
         "channels": result["channels"],
         "length": f"{result['length']} samples per channel" + (f", {result['seconds']:.4g} s" if rate else ""),
         "sample rate": f"{rate / 1e6:.9g} MS/s" if rate else "not given",

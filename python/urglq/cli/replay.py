@@ -103,10 +103,13 @@ def _methods(arguments: argparse.Namespace) -> list[str]:
 
 
 def _array(arguments: argparse.Namespace, source: Recording, is_blind: bool) -> Array:
-    array = geometry(arguments, source.channels, source.frequency) if source.channels > 1 else None
-    if is_blind and source.channels > 1 and not (array or source.array):
+    if (
+        is_blind
+        and source.channels > 1
+        and not (geometry(arguments, source.channels, source.frequency) or source.array)
+    ):
         return UnknownArray(source.channels)
-    array = array or array_of(arguments, source)
+    array = array_of(arguments, source)
     tunings = [segment.frequency for segment in source.segments if segment.frequency]
     if tunings and not is_blind and not same_tuning(max(tunings), min(tunings)):
         warn(f"the recording is retuned, but the geometry in wavelengths stays that of {megahertz(tunings[0])}")
