@@ -165,6 +165,19 @@ def test_undoing_the_first_measurement_takes_its_file_out_of_use_and_spares_a_st
     assert "not as it was last written" in caplog.text
 
 
+def test_a_restart_of_the_stream_starts_the_measurement_again():
+    block = urglq.calibrate(ARRAY, angle=20, snapshots=4096, measure_at_start=True)
+    play(block, np.hstack([heard(wide_band(900), gains=[1, 1j, -1, 1]), PILOT]), [tag(900, "urglq_restart", True)])
+    np.testing.assert_allclose(block.calibration.gains, GAINS, rtol=0.01)
+
+
+def test_undo_remembers_the_tuning_that_the_earlier_calibration_was_for():
+    block = urglq.calibrate(ARRAY, VERSION_1, snapshots=2048, measure_at_start=True)
+    play(block, PILOT, [tag(0, "rx_freq", 1e9)])
+    block.undo()
+    assert statuses(block, PILOT)[-1]["state"] == "stale"
+
+
 CLIPPED = np.clip(PILOT.view(np.float32), -1, 1).view(np.complex64)
 
 

@@ -37,6 +37,18 @@ def test_a_jammer_is_no_pilot_while_the_wanted_signal_is_on(channels, angle, see
         urglq.measure_calibration(urglq.Scene(urglq.Array.ula(channels), emitters, 0, errors, seed).generate(COUNT))
 
 
+def test_a_second_tone_on_the_pilots_image_is_refused_if_no_mixer_is_that_bad():
+    with pytest.raises(urglq.DataError, match="more than one source"):
+        measured(heard(PILOTS["tone"], snr_db=40) + heard(0.1 * PILOTS["tone"].conj(), 30, 200))
+
+
+@pytest.mark.parametrize("angle", range(-70, 80, 20))
+def test_delays_that_fit_a_narrow_pilot_and_a_tone_at_once_are_not_believed(angle):
+    emitters = [urglq.Emitter(0, 27, "gmsk", 0.18, 8), urglq.Emitter(angle, 9, "tone", -0.29)]
+    with pytest.raises(urglq.DataError, match="more than one source"):
+        measured(urglq.Scene(urglq.Array.ula(4), emitters).generate(COUNT), None)
+
+
 def test_two_channels_hear_a_second_source_that_lies_beside_the_pilot():
     two = {"gains": GAINS[:2], "delays": [0, 0]}
     with pytest.raises(urglq.DataError, match="more than one source"):

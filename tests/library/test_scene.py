@@ -66,11 +66,12 @@ def test_the_true_sinr_is_the_measured_one(name):
     measured = ratio_db(filtered(taps, wanted), filtered(taps, rest))
     assert stored.filtered_sinr_db([taps])[0] == pytest.approx(measured, abs=0.2)
 
-    calibration = urglq.Calibration([1, 1.2j, -0.7, 1 + 1j], [0, 2, 1, 0])
-    behind = stored.behind(calibration)
-    weights = behind.optimal_weights().conj()
-    measured = ratio_db(weights @ calibration.apply(wanted), weights @ calibration.apply(rest))
-    assert behind.optimal_sinr_db() == pytest.approx(measured, abs=0.2)
+    for delays, filters in (None, None), ([0, 2, 1, 0], [[0, 1, 0], [0.1, 1, 0], [0, 1, 0.2j], [0, 1, 0]]):
+        calibration = urglq.Calibration([1, 1.2j, -0.7, 1 + 1j], delays, filters=filters)
+        behind = stored.behind(calibration)
+        weights = behind.optimal_weights().conj()
+        measured = ratio_db(weights @ calibration.apply(wanted), weights @ calibration.apply(rest))
+        assert behind.optimal_sinr_db() == pytest.approx(measured, abs=0.2)
 
 
 def test_weights_for_each_band_win_back_what_skew_costs():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import DataError
+from .calibration import INNER_BAND
 from .calibration_delays import Aligned, channels_named
 from .calibration_fit import tapered_spectra
 from .patterns import decibels
@@ -16,6 +17,7 @@ _MAX_STRAY = 0.02  # power that the channels share apart from the pilot, over th
 _SECOND_LEVEL = 1.0  # a second source may have this power at each element, over the noise
 _MAX_UNEVENNESS = 0.35  # rms departure of one band's response from the pilot's; more is another direction
 _MAX_IMAGE = 0.15  # amplitude of the pilot's I/Q image
+_MAX_SLOPE = 0.15  # samples of delay that ripple can pass for
 _SKIRT = 0.43  # cycles per sample, beyond which the channels' filters may differ by any amount
 _BANDS = 32
 _PARTS = 16  # in time
@@ -41,7 +43,8 @@ def check_pilot(pilot: Aligned, levels: np.ndarray, coherence: np.ndarray, share
             f"{MIN_SNR_DB:g} dB is needed; {cause if weak.all() else 'a dead or unlocked channel'} "
             "or a second source would look the same"
         )
-    if is_mixed or _hears_another(x[order] / shares[order, None], pilot.is_whole):
+    alike = x[order] / shares[order, None]
+    if is_mixed or _hears_another(alike, pilot.is_whole) or _has_false_delays(alike, pilot):
         raise DataError(_SECOND_SOURCE)
 
 
@@ -94,6 +97,8 @@ def _hears_another(x: np.ndarray, is_whole: np.ndarray) -> bool:
     before, foreign = np.vdot(rest, rest).real, 0.0
     for band in np.array_split(np.arange(edge, count - edge), min(_BANDS, count // 64)):
         power = max(np.vdot(pilot[band], pilot[band]).real, 1e-300)
+        if has_image and np.vdot(signals[1, band], signals[1, band]).real > 10 * power:  # its image rules here
+            rest[:, band] = _without_smooth_response(rest[:, band], signals[1:, band], is_skirt=False)
         uneven = rest[:, band] @ pilot[band].conj() / power
         is_skirt = abs(band.mean() / count - 0.5) > _SKIRT
         if is_skirt or np.mean(np.abs(uneven) ** 2) < _MAX_UNEVENNESS**2:
@@ -106,6 +111,25 @@ def _hears_another(x: np.ndarray, is_whole: np.ndarray) -> bool:
     floor = 1e-11 * np.vdot(pilot, pilot).real + (20 / count) ** 2 * max(before - left.trace().real, 0)
     limit = (1 + _SECOND_LEVEL * channels) * (1 + 2 * np.sqrt(channels / count)) ** 2
     return bool(foreign > 0.75 * (left.trace().real + floor) or _spread(left + floor * np.eye(channels - 1)) > limit)
+
+
+def _has_false_delays(x: np.ndarray, pilot: Aligned) -> bool:
+    """Some delays fit any two narrow sources. The slope of the phase within each of them then says otherwise."""
+    if pilot.is_doubtful.any():
+        return False
+    spectra = tapered_spectra(x, pilot.is_whole)
+    bands = spectra[:, : x.shape[1] // _BANDS * _BANDS].reshape(len(x), _BANDS, -1)
+    powers = np.abs(bands[0]) ** 2
+    totals = np.maximum(powers.sum(axis=1, keepdims=True), 1e-300)
+    frequencies = np.arange(powers.size).reshape(powers.shape) / x.shape[1]
+    within = frequencies - (powers * frequencies).sum(axis=1, keepdims=True) / totals
+    rest = bands[1:] - (bands[1:] * bands[0].conj()).sum(axis=2, keepdims=True) / totals * bands[0]
+    slope = 2j * np.pi * within * bands[0] * (np.abs(frequencies - 0.5) < INNER_BAND)  # what a delay of one sample adds
+    size = max(np.vdot(slope, slope).real, 1e-300)
+    delays = np.abs((rest * slope.conj()).sum(axis=(1, 2)).real) / size
+    chance = np.sqrt((np.abs(rest * slope) ** 2).sum(axis=(1, 2)) / 2) / size
+    spread = np.cov(frequencies.ravel(), aweights=powers.ravel())
+    return bool(spread > 4 * np.average(within**2, weights=powers) and (delays > _MAX_SLOPE + 4 * chance).any())
 
 
 def _fit(terms: np.ndarray, rows: np.ndarray) -> np.ndarray:

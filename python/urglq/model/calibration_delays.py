@@ -14,7 +14,8 @@ _TONE_LIKE = 0.1  # mean coherence, over the peak: one over the number of tones
 _RIVAL_PEAK = 0.8  # a peak this near the highest may be a repeat of the pilot
 _BEAT_PEAK = 0.3  # and one this near may be a beat between two narrow signals
 _FRACTIONS = np.linspace(-1, 1, 201)
-_BANDS = 64
+_BANDS = 512
+_FAINT = 0.02  # of the power of the bands that hold half of it
 
 
 class Aligned(NamedTuple):
@@ -124,13 +125,17 @@ def _without_fractions(x: np.ndarray, reference: int) -> tuple[np.ndarray, np.nd
 
     The phase stays as it was at the pilot's centre frequency.
     """
-    width = x.shape[1] // _BANDS
-    spectra = np.fft.fftshift(np.fft.fft(x[:, : width * _BANDS]), axes=1)
-    frequencies = np.fft.fftshift(np.fft.fftfreq(width * _BANDS, 1.0))
-    cross = (spectra * spectra[reference].conj()).reshape(len(x), _BANDS, width).sum(axis=2)
-    bands = frequencies.reshape(_BANDS, width).mean(axis=1)
-    fractions = _FRACTIONS[np.abs(cross @ np.exp(2j * np.pi * np.outer(bands, _FRACTIONS))).argmax(axis=1)]
+    count = min(_BANDS, x.shape[1] // 8)
+    width = x.shape[1] // count
+    spectra = np.fft.fftshift(np.fft.fft(x[:, : width * count]), axes=1)
+    frequencies = np.fft.fftshift(np.fft.fftfreq(width * count, 1.0))
+    cross = (spectra * spectra[reference].conj()).reshape(len(x), count, width).sum(axis=2)
+    bands = frequencies.reshape(count, width).mean(axis=1)
     power = np.abs(np.delete(cross, reference, axis=0)).sum(axis=0)
+    ranked = np.sort(power)
+    typical = ranked[np.searchsorted(np.cumsum(ranked), power.sum() / 2)]
+    cross *= power > _FAINT * typical  # a faint image, far from a narrow pilot, would have the longer lever
+    fractions = _FRACTIONS[np.abs(cross @ np.exp(2j * np.pi * np.outer(bands, _FRACTIONS))).argmax(axis=1)]
     centre = power @ bands / max(power.sum(), 1e-300)
     spectra *= np.exp(2j * np.pi * np.outer(fractions, frequencies - centre))
     return np.fft.ifft(np.fft.ifftshift(spectra, axes=1)), fractions, float(centre)
