@@ -15,7 +15,8 @@ def simulate(simulator, count, max_items=10_000_000, source=None):
     for channel in range(4):
         flowgraph.connect((simulator, channel), head := blocks.head(gr.sizeof_gr_complex, count))
         sinks.append(collect(flowgraph, head))
-    run(flowgraph, max_items)
+    simulator.set_max_noutput_items(max_items)
+    run(flowgraph)
     assert [len(sink.data()) for sink in sinks] == [count] * 4
     return np.array([sink.data() for sink in sinks]), sinks
 

@@ -16,7 +16,8 @@ def play(block, samples, tags=(), max_items=10**6):
     feed(flowgraph, samples, block, tags=tags)
     sinks = [collect(flowgraph, (block, channel)) for channel in range(4)]
     outcomes = overhear(flowgraph, block, "calibration")
-    run(flowgraph, max_items)
+    block.set_max_noutput_items(max_items)
+    run(flowgraph)
     output = np.array([sink.data() for sink in sinks], np.complex64)
     assert block.error is None
     assert output.shape == samples.shape

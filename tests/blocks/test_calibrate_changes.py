@@ -82,7 +82,8 @@ def test_behind_a_decimator_only_the_lost_samples_are_erased():
         source = blocks.vector_source_c(x, False, 1, tags)
         flowgraph.connect(source, filters.fir_filter_ccf(10, [1]), (block, channel))
     sinks = [collect(flowgraph, (block, channel)) for channel in range(4)]
-    run(flowgraph, 32)
+    block.set_max_noutput_items(32)
+    run(flowgraph)
     for sink in sinks:
         assert np.flatnonzero(np.array(sink.data()) == 0).tolist() == [0, 1, 2, *range(500, 553), *range(700, 713)]
         assert (len(sink.data()), sorted(t.offset for t in sink.tags())) == (2000, [0, 500, 700])
