@@ -86,7 +86,7 @@ notices = {
 for port, notice in notices.items():
     flowgraph.msg_connect(blocks.message_strobe(pmt.to_pmt(notice), 20), "strobe", board, port)
 flowgraph.start()
-wait_until(lambda: board.widget.refresh() or "|" in board.widget.notices.text())
+wait_until(lambda: board.widget.refresh() or "<br>" in board.widget.notices.text())
 stop(flowgraph)
 show("noticed", board=board)
 shown["noticed"]["red"] = re.findall("#C8102E'>(.*?)</span>", board.widget.notices.text())

@@ -56,7 +56,7 @@ def test_the_gains_are_those_on_the_real_array_and_rank_the_methods_rightly(show
         ("unsure", "headline", "cannot tell"),
         ("mended", "warnings", "^A moment ago: Too many"),
         ("stale", "warnings", "No news for 4 s"),
-        ("noticed", "notices", "^Refused: <two> sources . Recording to x: 3 MB$"),
+        ("noticed", "notices", "^Calibration Refused: <two> sources Recording Recording to x: 3 MB$"),
     ],
 )
 def test_each_mistake_is_named_in_the_window(shown, scene, place, words):

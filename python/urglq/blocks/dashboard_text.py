@@ -47,7 +47,7 @@ def figures(view: View) -> str:
     wanted_first = sorted(zip(view.sources, view.elevations, strict=True), key=lambda each: not each[0][-1])
     for (angle, power, gain, wanted), elevation in wanted_first[:LISTED_SOURCES]:
         kind = coloured("wanted", WANTED) if wanted else coloured("jammer", JAMMER)
-        sources.append([kind, f"{angle:.1f}°", f"{round(elevation)}°", _db(power), _db(gain)])
+        sources.append([kind, f"{round(angle, 1) + 0:.1f}°", f"{round(elevation)}°", _db(power), _db(gain)])
     if view.array.is_line:
         sources = [row[:2] + row[3:] for row in sources]
     more = len(view.sources) - LISTED_SOURCES
@@ -74,8 +74,12 @@ def health(view: View) -> str:
 
 
 def notices(by_name: Mapping[str, Notice]) -> str:
-    lines = (coloured(html.escape(each.text), None if each.is_good else JAMMER) for _, each in sorted(by_name.items()))
-    return " &nbsp; | &nbsp; ".join(lines)
+    lines = (
+        f"{coloured(name.capitalize(), MUTED)}&nbsp; "
+        + coloured(html.escape(each.text), None if each.is_good else JAMMER)
+        for name, each in sorted(by_name.items())
+    )
+    return "<br>".join(lines)
 
 
 def warnings(present: Iterable[str], past: Iterable[str]) -> str:
