@@ -29,7 +29,7 @@ parameters:
   label: Method
   dtype: string
   default: urglq-refined
-  options: [urglq-refined, urglq, smi, loaded-smi, delay-and-sum, linear, volume, aus, sub, meps]
+  options: [urglq-refined, urglq, smi, loaded-smi, delay-and-sum, linear, volume, aus, sub, meps, robust-capon, power-inversion]
   hide: none
 - id: half_width
   label: Sector Half-width (deg)
@@ -198,7 +198,7 @@ documentation: |-
   Look: the wanted signal's direction from broadside, positive toward the last element (-90 to 90 degrees on a line, else -360 to 360).
   Interferers: the jammers' directions (a list of degrees; None: find them).
   Window: K, the input samples per channel in a window; the same in all blocks of a chain (1 to 1048576 samples).
-  Method: urglq-refined suits real arrays, and urglq is the method as published (urglq-refined, urglq, smi, loaded-smi, delay-and-sum, linear, volume, aus, sub, meps).
+  Method: urglq-refined suits real arrays, and urglq is the method as published (urglq-refined, urglq, smi, loaded-smi, delay-and-sum, linear, volume, aus, sub, meps, robust-capon, power-inversion).
   Sector Half-width: how far a source may be from where it is said to be (0.01 to 90 degrees).
   Quadrature Order: the points that sample a sector in method urglq (1 to 256).
   Quadrature: how urglq places those points (gauss-legendre, sum).

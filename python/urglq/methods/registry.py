@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from . import classic, published, refined
+from . import classic, power_inversion, published, refined, robust_capon
 from .rivals import aus, linear, meps, sub, volume
 from .settings import Settings
 
@@ -22,4 +22,6 @@ METHODS: dict[str, Callable[[np.ndarray, Settings], np.ndarray]] = {
     "aus": aus.weights,
     "sub": sub.weights,
     "meps": meps.weights,
+    "robust-capon": robust_capon.weights,
+    "power-inversion": power_inversion.weights,
 }
