@@ -54,7 +54,7 @@ def show(name, *statuses, array=LINE, board=None):
 
 
 for name, method in ("healthy", "urglq-refined"), ("published", "urglq"):
-    status = status_of(GAINS * X, method=method)
+    status = status_of(GAINS * X / 100, method=method)
     show(name, status)
     shown[name]["true_gain_db"] = 20 * np.log10(abs(np.vdot(status["weights"], GAINS * plane_waves(4, [-40]))))
 
@@ -105,7 +105,9 @@ covariance = np.eye(9) + 1e4 * np.outer(jammer, jammer.conj())
 weights = np.linalg.solve(covariance, wanted)
 sky = {"look": 50.0, "elevation": 60.0, "angles": np.array([-110.0, 50]), "elevations": np.array([20.0, 60])}
 sky |= {"weights": (weights / np.vdot(wanted, weights)).astype("c8"), "covariance": covariance.ravel("F").astype("c8")}
-image = show("panel", good | sky | {"levels_db": np.zeros(9), "clipped": np.zeros(9)}, array=panel).widget.plot.pattern
+sky |= {"levels_db": np.zeros(9), "clipped": np.zeros(9)}
+show("panel against angle", good | sky, board=urglq.dashboard(panel, plot="angle"))
+image = show("panel", good | sky, array=panel).widget.plot.pattern
 pixels = [image.mapFromParent(QtCore.QPointF(*shown["panel"][kind][0])) for kind in ("wanted", "jammers")]
 shown["panel"]["shades"] = [max(-40, image.image[int(pixel.y()), int(pixel.x())]) for pixel in pixels]
 print(json.dumps(shown))

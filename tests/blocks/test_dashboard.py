@@ -21,7 +21,7 @@ def test_a_healthy_receiver_gets_a_figure_and_no_warning(shown):
     window = shown["healthy"]
     assert float(re.search(r"([\d.]+) dB$", window["headline"])[1]) == pytest.approx(16, abs=1)
     assert window["warnings"] == "No warnings." and "fits" in window["figures"]
-    assert re.fullmatch(r"Channel levels( \d: 3[01] dB){4} Samples lost none", window["health"])
+    assert re.fullmatch(r"Channel levels( \d: -(9|10) dB){4} Samples lost none", window["health"])
     assert (window["plot"], len(window["trusted"]), window["doubted"]) == ("AnglePlot", 1, [])
     np.testing.assert_allclose([*window["wanted"], *window["jammers"]], [[10, 10], [-40, 30]], atol=1.5)
     assert max(window["spectrum"], key=lambda point: point[1])[0] == pytest.approx(-40, abs=1.5)
@@ -91,5 +91,6 @@ def test_a_panel_gets_a_sky_whose_shades_and_markers_agree(shown):
         pytest.approx((50, 30)),
         pytest.approx((-110, 70)),
     ]
+    assert dict(map(tuple, shown["panel against angle"]["pattern"]))[50] == pytest.approx(0, abs=0.01)
     assert window["shades"] == pytest.approx([0, -40], abs=1)
     assert np.mean(window["sector"], axis=0) == pytest.approx(window["wanted"][0], abs=0.5)

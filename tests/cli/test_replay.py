@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from gnuradio import urglq
 from gnuradio.urglq.blocks.adaptive import AdaptiveBlock
-from gnuradio.urglq.blocks.settings import settings_of
+from gnuradio.urglq.blocks.settings import BlockSettings, settings_of
 from gnuradio.urglq.cli.main import main
+from gnuradio.urglq.cli.replay_measures import Outcome
+from gnuradio.urglq.methods.status import Doubt, Source, Status
 from gnuradio.urglq.model.fir import to_fir
 from helpers import gaussian, line_samples, plane_waves
 from recording_files import sigmf_pair
@@ -190,3 +192,34 @@ def test_the_report_of_a_panel_shows_the_sky(report):
     image = sky.images[0].get_array().filled(-99)
     place = (np.array(np.unravel_index(image.argmax(), image.shape))[::-1] + 0.5) * 180 / len(image) - 90
     assert place == pytest.approx(40 * np.sin(np.radians([70, 20])), abs=1.5) and sky.images[0].origin == "lower"
+
+
+def test_lost_samples_are_counted(tmp_path, result_of):  # noqa: F811
+    path = sigmf_pair(tmp_path / "x", X, captures={0: {"core:global_index": 0}, 2048: {"core:global_index": 3072}})
+    for result in result_of("info", path), result_of("replay", path, *AIM.split()):
+        assert any(each["text"].startswith("20% of the samples were lost") for each in result["warnings"])
+
+
+def test_a_doubt_is_reported_with_its_share_unless_it_is_a_passing_one():
+    outcome = Outcome(BlockSettings(urglq.Array.ula(4), snapshots=10), 200, None, [])
+    sound = Status((Source(0, 1, True),), 1, 7, True)
+    outcome.statuses = dict.fromkeys(range(20), sound) | {0: sound.doubting(Doubt("few-samples", "Few."))}
+    outcome.statuses |= dict.fromkeys(range(5, 10), sound.doubting(Doubt("multipath", "Echoes.")))
+    assert outcome.warnings == [("multipath", "Echoes. (in 25% of the windows)")]
+    assert (outcome.model_fits, outcome.mean_sinr_db) == (True, 7)
+
+
+def test_the_true_sinr_counts_a_burst_only_while_it_is_on(result_of):  # noqa: F811
+    scene = "--channels 4 --look 0 --interferers 10 --snr 0 --inr 30 --bursts 1 4096 16384 --length 16384 --out x"
+    result_of("simulate", *scene.split())
+    jammed = 10 * np.log10(4 / (1 + 1000 * abs(plane_waves(4, [10]).sum()) ** 2 / 4))
+    result = result_of("replay", "x", "--method", "delay-and-sum")
+    assert result["methods"]["delay-and-sum"]["sinr_db"] == pytest.approx((jammed + 3 * 6.02) / 4, abs=0.3)
+
+
+def test_a_simulation_gives_the_looks_elevation(result_of, blocks):  # noqa: F811
+    scene = "--panel 2x2 --look 40 --interferers -100 --elevations 60 10 --length 4096 --out x"
+    result_of("simulate", *scene.split())
+    for more, elevation in ([], 60), (["--elevation", 50], 50):
+        result_of("replay", "x", "--method", "smi", *more)
+        np.testing.assert_allclose(blocks[-1].settings.presumed, urglq.Array.panel(2, 2).steering(40, elevation))

@@ -8,6 +8,7 @@ import pytest
 from gnuradio.urglq import Array, SettingError, UrglqWarning
 from gnuradio.urglq.model.ambiguity import empty_sector_warning, grating_lobes, grating_warning
 from gnuradio.urglq.model.array import unit_vectors
+from gnuradio.urglq.model.sky import SkyMap
 from test_model import CARRIER, CLOUD, WAVELENGTH, arrival_phases
 
 
@@ -110,3 +111,8 @@ def test_an_empty_sector_names_the_source_and_the_slip_that_fits(look, words):
     text = empty_sector_warning(Array.ula(4), look, [-70, 30])
     assert "a source is at 30.0°" in text and re.search(words, text)
     assert empty_sector_warning(Array.ula(4), look, []) is None
+
+
+def test_a_standing_panels_sky_is_the_view_from_behind_it():
+    sky = SkyMap(Array.panel(3, 3, upright=True))
+    np.testing.assert_allclose(sky.place([30, 0, 150], [0, -20, 0]).T, [[30, 0], [0, -20], [30, 0]], atol=1e-9)
