@@ -62,7 +62,7 @@ def test_power_inversion_nulls_what_is_over_the_noise_and_spares_the_rest(refere
     regression = np.linalg.solve(covariance[others][:, others], covariance[others, reference])
     np.testing.assert_allclose(weights[others], -regression, atol=1e-6)
     assert weights[reference] == pytest.approx(1)
-    outputs = gains_db(weights, responses[:, :3]) + [60, 30, 15] - 20 * np.log10(np.linalg.norm(weights))
+    outputs = gains_db(weights, responses[:, :3]) + np.array([60, 30, 15]) - 20 * np.log10(np.linalg.norm(weights))
     assert (outputs < -5).all()
 
 
