@@ -25,7 +25,7 @@ parameters:
     hide: ${ 'none' if transport == 'file' else 'all' }
 -   id: port
     label: Port
-    dtype: int
+    dtype: raw
     default: '5005'
 -   id: framing
     label: Framing
@@ -106,7 +106,8 @@ outputs:
 
 asserts:
 - ${ 1 <= channels <= 64 }
-- ${ 0 <= port <= 65535 }
+- ${ all(0 <= number <= 65535 for number in (port if hasattr(port, '__len__') else [port])) }
+- ${ not hasattr(port, '__len__') or len(port) in (1, 1 if transport == 'tcp' else channels) }
 - ${ transport != 'file' or len(path) > 0 }
 - ${ framing != 'custom' or 0 <= counter_size <= 8 }
 - ${ framing != 'custom' or 0 <= counter_offset <= header_size - counter_size }
@@ -139,14 +140,14 @@ documentation: |-
 
     Transport: UDP listens; TCP connects to the radio, and again when the connection drops; a pcap or pcapng file of UDP packets is read to its end, at full speed.
     Address: for UDP, this machine's address on the radio's network (127.0.0.1 hears only this machine, 0.0.0.0 every network). For TCP, the radio's.
-    Port: for a capture file, 0 picks the busiest.
+    Port: one number, or a list with a UDP port for each channel, such as [5005, 5006, 5007, 5008]. For a capture file, 0 picks the busiest.
     Framing: "Sequence number" is a little-endian 64-bit counter, as GNU Radio's UDP Sink sends. With no header, a lost packet cannot be noticed. The packet size is found by itself.
     Sample Type: auto is ci16_le, or for VITA 49 what the context packets say. gr-difi's 16 bits are ci16_le.
     Layout: of the channels within one packet.
     Header and Counter: the header's length, and where its counter is. A size of 0 means no counter. The Step is how much it grows from packet to packet.
     Stream IDs: one per channel, in channel order, or one that carries all. Automatic takes those that arrive, in rising order.
     Packet Size: with the header. Needed over TCP only where no counter shows it.
-    Sample Rate, Frequency: optional, for the rx_rate and rx_freq tags. They override VITA 49's.
+    Sample Rate, Frequency: optional, for the rx_rate and rx_freq tags. They override VITA 49's, with a warning if they differ.
     Longest Gap: a longer one is not filled; the stream goes on under an urglq_restart tag.
 
 file_format: 1

@@ -88,8 +88,8 @@ def ip_packets(datagram, port, mtu=65535, number=0):
         )
 
 
-def pcap_file(frames, link=1, order="<"):
-    records = (struct.pack(f"{order}IIII", 0, 0, len(frame), len(frame)) + frame for frame in frames)
+def pcap_file(frames, link=1, order="<", seconds=0):
+    records = (struct.pack(f"{order}IIII", seconds, 0, len(frame), len(frame)) + frame for frame in frames)
     return struct.pack(f"{order}IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 262144, link) + b"".join(records)
 
 

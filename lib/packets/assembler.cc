@@ -81,10 +81,9 @@ Rows Assembler::whole_steps(const Rows& rows) {
     return {bytes, bytes->data(), 1, whole, whole};
 }
 
-Reading Assembler::read(float* const* outputs, std::size_t room) {
-    Reading reading;
-    for (std::size_t& at = reading.count; at < room && pieces_read_ < pieces_.size();) {
-        const Piece& piece = pieces_[pieces_read_];
+void Assembler::read(float* const* outputs, std::size_t room, Reading& reading) {
+    for (std::size_t& at = reading.count; at < room && !pieces_.empty();) {
+        const Piece& piece = pieces_.front();
         const auto count = static_cast<std::size_t>(std::min<std::uint64_t>(room - at, piece.count - taken_));
         if (!taken_ && piece.mark) reading.marks.emplace_back(*piece.mark).index = at;
         if (!taken_ && !piece.rows.data) reading.gaps.emplace_back(at, piece.count);
@@ -94,13 +93,8 @@ Reading Assembler::read(float* const* outputs, std::size_t room) {
             for (std::size_t channel = 0; channel < channels(); ++channel)
                 std::fill_n(outputs[channel] + 2 * at, 2 * count, 0.0f);
         at += count, taken_ += count, available_ -= count;
-        if (taken_ == piece.count) ++pieces_read_, taken_ = 0;
+        if (taken_ == piece.count) pieces_.pop_front(), taken_ = 0;
     }
-    return reading;
-}
-
-void Assembler::drop_read() {
-    for (; pieces_read_; --pieces_read_) pieces_.pop_front();
 }
 
 }  // namespace urglq::packets

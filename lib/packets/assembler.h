@@ -36,9 +36,8 @@ public:
 
     std::size_t channels() const { return payload_.channels(); }
     std::uint64_t available() const { return available_; }
-    // Writes up to `room` samples to each output. It lets go of no memory: drop_read() does.
-    Reading read(float* const* outputs, std::size_t room);
-    void drop_read();
+    // Goes on with `reading`, until each output holds `room` samples or there are no more.
+    void read(float* const* outputs, std::size_t room, Reading& reading);
 
     Tally tally;
 
@@ -56,7 +55,6 @@ private:
 
     Payload payload_;
     std::deque<Piece> pieces_;
-    std::size_t pieces_read_ = 0;
     std::uint64_t available_ = 0, taken_ = 0;
     std::vector<std::uint8_t> carry_;  // the start of a step that the next packet completes
     std::int64_t missing_ = 0;         // bytes lost since the last step; negative while the rest of one is skipped

@@ -1,5 +1,5 @@
 // The packets' Python extension. Each class takes the arguments of its twin in python/urglq/packets.
-// The GIL is released for waiting and for converting. Ordering keeps it: a batch takes less time than a hand-over.
+// The GIL is released for all but ordering a batch from Python, which takes less time than handing the GIL over.
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
@@ -8,7 +8,7 @@
 #include "pairing.h"
 #include "sequencer.h"
 #ifdef URGLQ_HAS_SOCKETS
-#include "inbox.h"
+#include "pump.h"
 #endif
 
 namespace py = pybind11;
@@ -20,9 +20,17 @@ void require(bool holds, const char* text) {
     if (!holds) throw py::value_error(text);
 }
 
-// These two hold Python objects, so they are let go of only under the GIL.
+// Something of Python's, which may be let go of without the GIL.
+template <typename Thing>
+std::shared_ptr<Thing> held(Thing thing) {
+    return {new Thing(std::move(thing)), [](Thing* owned) {
+                const py::gil_scoped_acquire acquired;
+                delete owned;
+            }};
+}
+
 Rows as_rows(const py::buffer& array) {
-    const auto view = std::make_shared<py::buffer_info>(array.request());
+    const auto view = held(array.request());
     require(view->ndim == 2 && view->itemsize == 1 && view->strides[0] >= 0 &&
                 (view->strides[1] == 1 || view->shape[1] < 2),
             "payloads must be rows of bytes");
@@ -30,7 +38,7 @@ Rows as_rows(const py::buffer& array) {
             static_cast<std::size_t>(view->shape[1]), static_cast<std::size_t>(view->strides[0])};
 }
 
-Context as_context(const py::object& context) { return {std::make_shared<py::object>(context), context.ptr()}; }
+Context as_context(const py::object& context) { return {held(context), context.ptr()}; }
 
 std::vector<std::uint64_t> as_numbers(const py::buffer& array, std::size_t count) {
     const py::buffer_info view = array.request();
@@ -63,7 +71,9 @@ struct BoundAssembler : Assembler {
             if (const auto [count, detail] = news.entries[event]; count) note(event_names[event], count, detail);
     }
 
-    py::tuple read_into(const std::vector<py::buffer>& outputs, std::size_t room) {
+    // Runs `fill(streams, reading)` without the GIL, and gives what Assembler.read gives.
+    template <typename Fill>
+    py::tuple read_into(const std::vector<py::buffer>& outputs, std::size_t room, Fill fill) {
         require(outputs.size() == channels(), "each channel needs an output");
         std::vector<py::buffer_info> views;
         std::vector<float*> streams;
@@ -77,9 +87,9 @@ struct BoundAssembler : Assembler {
         Reading reading;
         {
             const py::gil_scoped_release released;
-            reading = read(streams.data(), room);
+            fill(streams.data(), reading);
         }
-        drop_read();
+        report();
         py::list marks;
         for (const Mark& mark : reading.marks) {
             const py::handle context(static_cast<PyObject*>(mark.context.identity));
@@ -109,7 +119,10 @@ void bind_assembler(py::module_& module) {
                  if (batch->payloads.count) self.add({batch, 0, batch->payloads.count, {}}, 0);
                  self.report();
              })
-        .def("read", &BoundAssembler::read_into);
+        .def("read", [](BoundAssembler& self, const std::vector<py::buffer>& outputs, std::size_t room) {
+            return self.read_into(outputs, room,
+                                  [&](float* const* streams, Reading& reading) { self.read(streams, room, reading); });
+        });
 }
 
 void bind_sequencer(py::module_& module) {
@@ -163,14 +176,40 @@ void bind_pairing(py::module_& module) {
 }
 
 #ifdef URGLQ_HAS_SOCKETS
+void bind_pump(py::module_& module) {
+    py::class_<Pump>(module, "Pump", py::module_local())
+        .def(py::init([](Inbox& inbox, BoundSequencer& sequencer, const py::object& fields, std::size_t size,
+                         const py::object& context) {
+                 const auto number = [&](const char* name) { return fields.attr(name).cast<std::uint32_t>(); };
+                 const Header header{number("size"), number("counter_offset"), number("counter_size"),
+                                     fields.attr("counter_order").cast<std::string>() == "big",
+                                     fields.attr("counter_step").cast<double>()};
+                 require(header.counter_offset + header.counter_size <= header.size && header.counter_step >= 1 &&
+                             size && size < 1 << 28,
+                         "the header or the size is out of range");
+                 return Pump{inbox, sequencer, sequencer.assembler, header, size, as_context(context)};
+             }),
+             py::keep_alive<1, 2>(), py::keep_alive<1, 3>())
+        .def("run", [](Pump& self, const std::vector<py::buffer>& outputs, std::size_t room) {
+            std::size_t packets = 0;
+            const py::tuple reading = static_cast<BoundAssembler&>(self.assembler)
+                                          .read_into(outputs, room, [&](float* const* streams, Reading& reading) {
+                                              packets = self.run(streams, room, reading);
+                                          });
+            return py::make_tuple(packets, reading);
+        });
+}
+
 void bind_inbox(py::module_& module) {
+    using Seconds = Inbox::Seconds;
     py::class_<Inbox>(module, "Inbox", py::module_local())
-        .def(py::init([](std::size_t queue_bytes, std::size_t turn_bytes, std::size_t turn_packets, double turn_seconds,
-                         double poll_seconds) {
-            return std::make_unique<Inbox>(
-                Inbox::Limits{queue_bytes, turn_bytes, turn_packets, turn_seconds, poll_seconds});
-        }))
-        .def("start", &Inbox::start, py::call_guard<py::gil_scoped_release>())
+        .def(py::init(
+            [](std::size_t queue_bytes, std::size_t turn_bytes, std::size_t turn_packets, double turn, double poll) {
+                return std::make_unique<Inbox>(
+                    Inbox::Limits{queue_bytes, turn_bytes, turn_packets, Seconds(turn), Seconds(poll)});
+            }))
+        .def("start", [](Inbox& self, const std::vector<int>& sockets, double gather,
+                         double patience) { self.start(sockets, Seconds(gather), Seconds(patience)); })
         .def("stop", &Inbox::stop, py::call_guard<py::gil_scoped_release>())
         .def("overflowed", &Inbox::overflowed)
         .def("take", [](Inbox& self) {
@@ -200,5 +239,6 @@ PYBIND11_MODULE(_native_packets, module) {
     bind_pairing(module);
 #ifdef URGLQ_HAS_SOCKETS
     bind_inbox(module);
+    bind_pump(module);
 #endif
 }

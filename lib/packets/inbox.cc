@@ -6,32 +6,22 @@
 #include <cerrno>
 #include <utility>
 
-#include "socket_reader.h"
-
 namespace urglq::packets {
 
 namespace {
-
-using Seconds = std::chrono::duration<double>;
 
 // With the queue's own entry, so that packets of ever new lengths fill it too.
 std::size_t cost(const Rows& packets) { return packets.count * packets.stride + 256; }
 
 }  // namespace
 
-void Inbox::start(const std::vector<int>& sockets, double gather_seconds) {
+void Inbox::start(const std::vector<int>& sockets, Seconds gather, Seconds patience) {
     stop();
     const std::lock_guard lock(mutex_);
-    stopping_ = false, error_ = 0;
+    stopping_ = false, error_ = 0, gather_ = gather;
     last_arrival_ = idle_since_ = Clock::now();
-    thread_ = std::thread([this, sockets, gather_seconds] {
-        try {
-            listen(sockets, gather_seconds);
-        } catch (const std::bad_alloc&) {
-            const std::lock_guard lock(mutex_);
-            error_ = ENOMEM;
-        }
-    });
+    for (const int socket : sockets) readers_.emplace_back(socket);
+    thread_ = std::thread(&Inbox::listen, this, sockets, patience);
 }
 
 void Inbox::stop() {
@@ -39,47 +29,70 @@ void Inbox::stop() {
     {
         const std::lock_guard lock(mutex_);
         stopping_ = true;
+        readers_.clear();
     }
+    roused_.notify_one();
     thread_.join();
 }
 
-void Inbox::listen(const std::vector<int>& sockets, double gather_seconds) {
-    std::vector<SocketReader> readers;
-    std::vector<pollfd> watched;
-    for (const int socket : sockets) readers.emplace_back(socket), watched.push_back({socket, POLLIN, 0});
+Inbox::Found Inbox::read_sockets(SocketReader::Use use) try {
+    Found found = Found::nothing;
     std::vector<Rows> groups;
-    for (bool flowing = false;;) {
-        bool busy = false, heard = false, full = false, wanted = false;
-        for (std::size_t socket = 0; socket < readers.size(); ++socket) {
-            const int count = readers[socket].read(groups);
-            busy |= count == static_cast<int>(SocketReader::batch), heard |= count > 0;
-            const std::lock_guard lock(mutex_);
-            for (Rows& packets : groups) {
-                bytes_ += cost(packets), packets_ += packets.count;
-                queue_.push_back({socket, std::move(packets)});
-            }
-            groups.clear();
-            if (count < 0) error_ = -count;
-            if (stopping_ || error_) return;
-            if (count) last_arrival_ = Clock::now();
-            if (!heard) idle_since_ = Clock::now();
-            full = bytes_ > limits_.queue_bytes, wanted = awaits_any_ || has_turn();
+    for (std::size_t socket = 0; socket < readers_.size() && !error_; ++socket, groups.clear()) {
+        const int count = readers_[socket].read(groups, use);
+        if (count < 0) error_ = -count;
+        if (count > 0) found = std::max(found, count == SocketReader::batch ? Found::more : Found::some);
+        for (Rows& packets : groups) {
+            bytes_ += cost(packets), packets_ += packets.count;
+            queue_.push_back({socket, std::move(packets)});
         }
-        if (heard && wanted) arrived_.notify_one();
-        while (full) {
-            std::this_thread::sleep_for(Seconds(limits_.poll_seconds / 4));
-            const std::lock_guard lock(mutex_);
-            overflowed_ = true, full = !stopping_ && bytes_ > limits_.queue_bytes;
-        }
-        flowing |= heard;
-        if (busy) continue;
-        // While packets flow, a rest gathers a batch: waking for each would cost more than reading it.
-        if (flowing)
-            std::this_thread::sleep_for(Seconds(gather_seconds));
-        else
-            poll(watched.data(), watched.size(), static_cast<int>(1000 * limits_.poll_seconds));
-        flowing = false;
     }
+    (found == Found::nothing ? idle_since_ : last_arrival_) = Clock::now();
+    return found;
+} catch (const std::bad_alloc&) {
+    error_ = ENOMEM;
+    return Found::nothing;
+}
+
+void Inbox::listen(const std::vector<int>& sockets, Seconds patience) {
+    std::vector<pollfd> watched;
+    for (const int socket : sockets) watched.push_back({socket, POLLIN, 0});
+    for (Found before = Found::nothing;;) {
+        std::unique_lock lock(mutex_);
+        while (!stopping_ && Clock::now() < last_visit_ + patience) roused_.wait_until(lock, last_visit_ + patience);
+        if (stopping_ || error_) return;
+        if (bytes_ > limits.queue_bytes) {
+            overflowed_ = true;
+            roused_.wait_for(lock, limits.poll / 4);
+            continue;
+        }
+        const Found found = read_sockets(SocketReader::Use::later);
+        const bool is_wanted = found != Found::nothing && (awaits_any_ || has_turn());
+        lock.unlock();
+        if (is_wanted) arrived_.notify_one();
+        if (found == Found::nothing && before != Found::more)
+            poll(watched.data(), watched.size(), static_cast<int>(1000 * limits.poll.count()));
+        else if (found != Found::more)
+            rest();
+        before = found;
+    }
+}
+
+Inbox::Arrival Inbox::pop() {
+    Arrival first = std::move(queue_.front());
+    queue_.pop_front();
+    bytes_ -= cost(first.packets), packets_ -= first.packets.count;
+    return first;
+}
+
+std::optional<Rows> Inbox::next(std::size_t width) {
+    const std::lock_guard lock(mutex_);
+    if (queue_.empty() && !std::exchange(is_drained_, false)) {
+        is_drained_ = read_sockets(SocketReader::Use::at_once) == Found::some;  // which saves asking again in vain
+        last_visit_ = Clock::now();
+    }
+    if (queue_.empty()) return error_ ? std::nullopt : std::optional(Rows{});
+    return queue_.front().packets.width == width ? std::optional(pop().packets) : std::nullopt;
 }
 
 bool Inbox::overflowed() {
@@ -89,17 +102,18 @@ bool Inbox::overflowed() {
 
 Inbox::Turn Inbox::take() {
     std::unique_lock lock(mutex_);
-    arrived_.wait_until(lock, last_turn_ + Seconds(limits_.turn_seconds), [this] { return has_turn(); });
+    last_visit_ = {};
+    arrived_.wait_until(lock, last_turn_ + limits.turn, [this] { return has_turn(); });
     awaits_any_ = true;
-    arrived_.wait_for(lock, Seconds(limits_.poll_seconds), [this] { return !queue_.empty(); });
+    if (queue_.empty()) roused_.notify_one();  // the thread may still count on the caller
+    arrived_.wait_for(lock, limits.poll, [this] { return !queue_.empty(); });
     awaits_any_ = false;
     Turn turn;
     if (!queue_.empty()) last_turn_ = Clock::now();
-    for (std::size_t bytes = 0, packets = 0;
-         !queue_.empty() && bytes < limits_.turn_bytes && packets < limits_.turn_packets; queue_.pop_front()) {
-        Arrival& next = queue_.front();
+    std::size_t bytes = 0, packets = 0;
+    while (!queue_.empty() && bytes < limits.turn_bytes && packets < limits.turn_packets) {
+        Arrival next = pop();
         bytes += cost(next.packets), packets += next.packets.count;
-        bytes_ -= cost(next.packets), packets_ -= next.packets.count;
         const auto last = std::find_if(turn.arrivals.rbegin(), turn.arrivals.rend(),
                                        [&](const Arrival& arrival) { return arrival.socket == next.socket; });
         if (last == turn.arrivals.rend() || !extend(last->packets, next.packets))

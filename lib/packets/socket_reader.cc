@@ -14,7 +14,11 @@ namespace {
 using std::size_t;
 using std::uint8_t;
 
-constexpr size_t max_datagram = 1 << 16, chunk_bytes = 1 << 20, spare_chunks = 8, cache_line = 64;
+constexpr size_t max_datagram = 1 << 16, spare_chunks = 4, cache_line = 64;
+
+struct alignas(cache_line) Line {
+    uint8_t bytes[cache_line];
+};
 
 #ifdef URGLQ_HAS_RECVMMSG
 using Message = mmsghdr;
@@ -42,38 +46,39 @@ size_t slot_for(size_t size) { return std::max<size_t>(1, (size + cache_line - 1
 
 // The chunk that came back last goes out first, while it is still in the cache.
 struct SocketReader::Pool {
-    struct alignas(cache_line) Chunk {
-        uint8_t bytes[chunk_bytes];
-    };
+    explicit Pool(size_t bytes) : chunk_bytes(bytes) { spare.reserve(spare_chunks); }
+    const size_t chunk_bytes;
     std::mutex mutex;
-    std::vector<std::unique_ptr<Chunk>> spare;
+    std::vector<std::unique_ptr<Line[]>> spare;
 };
 
 SocketReader::SocketReader(int socket)
-    : socket_(socket), pool_(std::make_shared<Pool>()), overflow_(new uint8_t[batch * max_datagram]) {
-    pool_->spare.reserve(spare_chunks);
-    next_chunk();
-}
+    : socket_(socket),
+      small_chunks_(std::make_shared<Pool>(192 << 10)),
+      large_chunks_(std::make_shared<Pool>(2 << 20)),
+      overflow_(new uint8_t[batch * max_datagram]) {}
 
-void SocketReader::next_chunk() {
+void SocketReader::next_chunk(Use use) {
+    const std::shared_ptr<Pool>& pool = use == Use::at_once ? small_chunks_ : large_chunks_;
     chunk_.reset();
-    std::unique_ptr<Pool::Chunk> chunk;
-    if (const std::lock_guard lock(pool_->mutex); !pool_->spare.empty())
-        chunk = std::move(pool_->spare.back()), pool_->spare.pop_back();
-    const auto give_back = [pool = pool_](Pool::Chunk* used) {
-        std::unique_ptr<Pool::Chunk> owned(used);
+    std::unique_ptr<Line[]> chunk;
+    if (const std::lock_guard lock(pool->mutex); !pool->spare.empty())
+        chunk = std::move(pool->spare.back()), pool->spare.pop_back();
+    const auto give_back = [pool](Line* used) {
+        std::unique_ptr<Line[]> owned(used);
         const std::lock_guard lock(pool->mutex);
         if (pool->spare.size() < spare_chunks) pool->spare.push_back(std::move(owned));
     };
-    const std::shared_ptr<Pool::Chunk> shared(chunk ? chunk.release() : new Pool::Chunk, give_back);
-    chunk_ = {shared, shared->bytes};
+    const std::shared_ptr<Line> shared(chunk ? chunk.release() : new Line[pool->chunk_bytes / cache_line], give_back);
+    chunk_ = {shared, reinterpret_cast<uint8_t*>(shared.get())};
+    size_ = pool->chunk_bytes;
     slot_ = slot_for(longest_);  // so one long datagram wastes room in one chunk only
     used_ = longest_ = 0;
 }
 
-int SocketReader::read(std::vector<Rows>& groups) {
-    if (chunk_bytes - used_ < slot_) next_chunk();
-    const size_t room = std::min(batch, (chunk_bytes - used_) / slot_);
+int SocketReader::read(std::vector<Rows>& groups, Use use) {
+    if (!chunk_ || size_ - used_ < slot_) next_chunk(use);
+    const size_t room = std::min<size_t>(batch, (size_ - used_) / slot_);
     iovec vectors[batch][2];
     Message messages[batch] = {};
     for (size_t index = 0; index < room; ++index) {

@@ -7,9 +7,10 @@ import subprocess
 import numpy as np
 import pytest
 from gnuradio.urglq import DataError, SettingError
+from gnuradio.urglq.packets.pcap import frames
 from helpers import shared
 from numpy.testing import assert_array_equal
-from packet_helpers import as_samples, integers, ip_packets, pcap, pcap_file, read_capture, sequence_packets
+from packet_helpers import as_samples, integers, ip_packets, pcap, pcap_file, read_capture, sequence_packets, zeroed
 
 VALUES = integers(3000)
 SAMPLES = as_samples(VALUES)
@@ -89,3 +90,37 @@ def test_the_difi_consortiums_captures(name, bits, rate, frequency, steps, first
     assert not np.any(got.samples[0, 51 * steps : (51 + lost) * steps])
     assert (got.news[0].sample_rate, got.news[0].frequency) == (rate, frequency)
     assert (got.counts["filled"], got.counts["malformed"], got.counts["restarts"]) == (lost * steps, 0, 0)
+
+
+def in_fragments(index, number):
+    return list(ip_packets(PACKETS[index], 5005, 1000, number))
+
+
+@pytest.mark.parametrize("kept", [0, 1], ids=["first half", "second half"])
+@pytest.mark.parametrize("lost_again", [False, True])
+@pytest.mark.parametrize("between, seconds", [(70, 0), (0, 31)])
+def test_a_stale_fragment_is_not_joined_to_a_later_datagram_with_its_id(path, kept, lost_again, between, seconds):
+    others = [ip for number in range(between) for ip in ip_packets(b"chatter", 53, number=100 + number)]
+    later = in_fragments(20, 7)[1 - kept :: 2] if lost_again else in_fragments(20, 7)
+    before = [in_fragments(0, 7)[kept], *(ip for index in range(1, 20) for ip in in_fragments(index, 10 + index))]
+    after = [*others, *later, *(ip for index in range(21, 30) for ip in in_fragments(index, 10 + index))]
+    path.write_bytes(pcap_file(before, 101) + pcap_file(after, 101, seconds=seconds)[24:])
+    got = read_capture(path)
+    assert_array_equal(got.samples, zeroed(SAMPLES, 100, *[20] * lost_again)[:, 100:])
+    assert got.warned("lacks a fragment") == (kept == 0)
+
+
+def test_fragments_may_be_reordered_repeated_and_mixed_with_others(path):
+    halves = [in_fragments(index, index) for index in range(30)]
+    path.write_bytes(pcap_file([second for _, second in halves * 2] + [first for first, _ in halves], 101))
+    assert_array_equal(read_capture(path).samples, SAMPLES)
+
+
+@pytest.mark.skipif(not shutil.which("editcap"), reason="needs Wireshark's editcap")
+@pytest.mark.parametrize("route", [["pcapng"], ["nsecpcap", "pcapng"]], ids=["microseconds", "nanoseconds"])
+def test_a_frames_time_is_read_whatever_its_unit(path, route):
+    path.write_bytes(pcap_file([bytes(60)], seconds=1_700_000_123))
+    for kind in route:
+        subprocess.run(["editcap", "-F", kind, path, path := path.with_suffix(f".{kind}")], check=True)
+    with path.open("rb") as file:
+        assert list(frames(file)) == [(1, pytest.approx(1_700_000_123, abs=0.01), bytes(60))]

@@ -5,8 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from gnuradio.urglq.packets.format import PacketFormat, as_rows
+from gnuradio.urglq.packets.receiver import Receiver
 from numpy.testing import assert_array_equal
 from packet_helpers import (
+    Outcome,
     as_samples,
     flat,
     integers,
@@ -218,3 +221,67 @@ def test_a_context_whose_header_omits_its_timestamps():
     got = receive_vita([context, *flat(vita_instants(values, STEPS, [1], 8))])
     assert_array_equal(got.samples, as_samples(values, 8))
     assert (len(context), got.news[0].sample_rate, got.news[0].frequency) == (108, 1e6, None)
+
+
+@batches
+@pytest.mark.parametrize("ticks", [1, 10, 2.5, 0.5], ids=lambda ticks: f"{ticks} ticks a sample")
+@pytest.mark.parametrize("kind, rate", [(1, 2000), (1, None), (3, 2000)])
+@pytest.mark.parametrize("start", [0.5, 0.95], ids=["turns later", "turns in the survey"])
+def test_a_count_that_turns_each_second_need_not_be_the_sample_clock(start, kind, rate, ticks, batch):
+    def stamp(index):
+        seconds, fraction = divmod(round((start * 2000 + index * STEPS) * ticks), round(2000 * ticks))
+        return {"seconds": 1000 + seconds, "fraction": fraction, "kind": kind}
+
+    lost = [*range(190, 222), 249, 250] if start == 0.5 else range(200, 216)
+    got = receive_vita(single_stream(stamp, lost), 4, "ci16_be", sample_rate=rate, batch=batch)
+    assert_array_equal(got.samples, zeroed(SAMPLES, STEPS, *lost))
+    assert [(item.restart, item.time) for item in got.news] == [(False, (1000, pytest.approx(start)))]
+
+
+@pytest.mark.parametrize("offset", [-250_000, 250_000])
+def test_the_rf_offset_is_added_to_the_reference_frequency(offset):
+    body = struct.pack(">IIqq", 1, 1 << 27 | 1 << 26, 2_250_000_000 << 20, offset << 20)
+    got = receive_vita([struct.pack(">I", 4 << 28 | 7) + body, *flat(INSTANTS[:9])])
+    assert got.news[0].frequency == 2_250_000_000 + offset
+
+
+@pytest.mark.parametrize(
+    "told, settings, text",
+    [
+        ({}, {"sample_rate": 10**6, "frequency": 10**9 + 1, "sample_type": "ci16_le"}, None),
+        ({"vector": 2}, {}, "say 2 channels in a stream, not 4"),
+        ({"vector": 1}, {}, "say 1 channels in a stream, not 4"),
+        ({}, {"sample_rate": 2e6}, "sample_rate is 2000000 Hz, but the context packets say 1000000 Hz"),
+        ({}, {"frequency": 2.4e9}, "frequency is 2.4e+09 Hz, but the context packets say 1e+09 Hz"),
+        ({"bits": 8}, {"sample_type": "ci16_be"}, "sample_type is ci16_be, but the context packets say ci8"),
+        ({"rate": 4 * 10**6}, {}, "the timestamps show 1e+06 samples a second, not 4000000"),
+    ],
+)
+@pytest.mark.parametrize("place", [0, 280], ids=["first", "after the survey"])
+def test_a_context_that_contradicts_the_settings_is_reported_and_loses(told, settings, text, place):
+    context = vita_context(7, **{"rate": 10**6, "frequency": 10**9, "vector": 4} | told)
+    packets = flat(vita_instants(VALUES, STEPS, [7]))
+    settings = {"sample_type": "ci16_be", "stream_ids": [7]} | settings
+    got = receive_vita([*packets[:place], context, *packets[place:]], batch=10, **settings)
+    assert got.samples.shape == SAMPLES.shape
+    assert got.news[-1].sample_rate == settings.get("sample_rate", told.get("rate", 1e6))
+    assert got.warned(text) if text else not got.warnings
+
+
+def test_channels_that_are_tuned_apart_are_reported():
+    contexts = [vita_context(stream, 10**6, 10**9 + 10**6 * (stream == 4)) for stream in IDS]
+    assert receive_vita([*contexts, *flat(INSTANTS)]).warned("stream 4 has a frequency of 1.001e+09 Hz")
+    assert not receive_vita([*contexts[:2], *flat(INSTANTS)]).warnings
+
+
+@pytest.mark.parametrize("at, gaps", [(1010, []), (2030, [(0, 30)])])
+def test_what_a_newcomer_needs_is_said_again_on_request(backend, at, gaps):
+    outcome = Outcome()
+    receiver = Receiver(PacketFormat(4, "vita49"), 1000, outcome.tally)
+    for rows in as_rows([CONTEXT, *flat(INSTANTS[:100] + INSTANTS[103:])]):
+        receiver.push(rows)
+    assert receiver.read(list(np.empty((4, at), np.complex64)))[0] == at
+    receiver.announce()
+    got = outcome.of(receiver, 4, room=25)
+    assert got.news == [(0, False, (1_700_000_000, pytest.approx(at / 1e6)), 1e6, 2.25e9)]
+    assert got.gaps == (gaps or [(2000 - at, 60)])

@@ -101,10 +101,8 @@ class packet_source(Block):
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         receiver = self._receiver
-        if not receiver.available and not receiver.ended:
-            receiver.advance()
-        self._report()
         count, gaps, news = receiver.read(outputs)
+        self._report()
         tags = [(at, GAP, _gap_length(length)) for at, length in gaps]
         tags += [(item.at, *tag) for item in news for tag in _tags(item)]
         if count and receiver.ended and not receiver.available:

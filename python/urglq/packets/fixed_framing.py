@@ -4,15 +4,25 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .assembly import Assembler
 from .backend import fastest
-from .format import Description, PacketFormat, Rows
+from .format import Description, Header, PacketFormat, Rows
 from .ordering import RESTART_TRAIL, WINDOW, Sequencer
 from .pairing import Joiner
 from .tally import Tally
+
+
+class Routine(NamedTuple):
+    """All that it takes to handle packets of the usual length."""
+
+    sequencer: Sequencer
+    header: Header
+    size: int
+    description: Description
 
 
 class FixedFraming:
@@ -29,6 +39,14 @@ class FixedFraming:
         self._size = 0  # of a payload
         self._odd: list[tuple[np.ndarray, Rows]] = []  # of other lengths: damaged, unless enough of them agree
         self._sequencer: Sequencer | None = None
+
+    @property
+    def routine(self) -> Routine | None:
+        """None unless push() would do no more with such packets than hand them to the sequencer."""
+        misfits = self._payload.planar and self._size % self._payload.step_size
+        if self._sequencer is None or self._odd or self._joiner or misfits:
+            return None
+        return Routine(self._sequencer, self._header, self._size, self._description)
 
     def push(self, packets: Rows, port: int) -> None:
         if packets.shape[1] <= self._header.size:

@@ -133,9 +133,9 @@ class PacketFormat:
             raise SettingError("a port for each channel needs a counter_size of 2 to 8, to keep the channels aligned")
 
 
-def read_ports(port: Any, transport: str) -> tuple[int, ...]:
+def read_ports(port: Any, transport: str, least: int = 0) -> tuple[int, ...]:
     """One number, or several."""
-    least, many = int(transport == "tcp"), isinstance(port, (list, tuple, range)) or np.ndim(port) == 1
+    least, many = max(least, int(transport == "tcp")), isinstance(port, (list, tuple, range)) or np.ndim(port) == 1
     ports = tuple(check_int("port", number, least, 65535) for number in (port if many else [port]))
     if ports[1:] and transport == "tcp":
         raise SettingError("port must be one number with TCP; a port for each channel needs UDP")

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .backend import native
+from .fixed_framing import Routine
 from .format import TURN_PACKETS, Arrival
 from .tally import Tally
 from .tcp import TcpInput
@@ -68,7 +69,8 @@ class NativeInbox:
         self._inbox = native("Inbox")(QUEUE_BYTES, TURN_BYTES, TURN_PACKETS, TURN_SECONDS, POLL_SECONDS)
 
     def start(self) -> None:
-        self._inbox.start([link.fileno() for link in self._source.sockets], self._source.gather_seconds)
+        source = self._source
+        self._inbox.start([link.fileno() for link in source.sockets], source.gather_seconds, source.patience_seconds)
         self._watcher.start(self._watch)
 
     def stop(self) -> None:
@@ -80,6 +82,10 @@ class NativeInbox:
         if error and not arrivals:
             raise OSError(error, os.strerror(error))
         return Turn([(port, np.asarray(packets)) for port, packets in arrivals], more, silence)
+
+    def pump(self, routine: Routine) -> Any:
+        """What takes routine packets from the socket to the outputs in one call (lib/packets/pump.h)."""
+        return native("Pump")(self._inbox, *routine)
 
     def _watch(self) -> None:
         while not self._watcher.stopping.wait(WATCH_SECONDS):

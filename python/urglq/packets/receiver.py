@@ -6,16 +6,16 @@ import math
 import time
 from collections.abc import Sequence
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .assembly import Assembler, Gap
+from .assembly import Assembler, Gap, Mark
 from .backend import fastest
 from .capture import CaptureInput
-from .fixed_framing import FixedFraming
+from .fixed_framing import FixedFraming, Routine
 from .format import Description, PacketFormat, Rows, Time
-from .inbox import inbox_for
+from .inbox import NativeInbox, inbox_for
 from .tally import Tally
 from .tcp import TcpInput
 from .udp import UdpInput
@@ -43,7 +43,7 @@ class Receiver:
         form.check_ports(ports)
         self.tally, self._assembler = tally, fastest(Assembler)(form.payload, tally.note)
         framing = VitaFraming if form.framing == "vita49" else FixedFraming
-        self.framing = framing(form, max_gap, self._assembler, tally, tuple(ports))
+        self.framing: VitaFraming | FixedFraming = framing(form, max_gap, self._assembler, tally, tuple(ports))
         self.ended = self._is_due = False
         self._position = self._gap_end = 0
         self._described: tuple[int, Description, int] | None = None  # from this position and stamp on
@@ -63,7 +63,7 @@ class Receiver:
 
     def read(self, outputs: Sequence[np.ndarray]) -> tuple[int, list[Gap], list[News]]:
         """Fill the outputs as far as there are samples. Gives their number, and the gaps and news among them."""
-        count, gaps, marks = self._assembler.read(outputs, min(len(outputs[0]), self.available))
+        count, gaps, marks = self._fill(outputs)
         news = []
         if self._is_due and count:
             if self._gap_end > self._position:
@@ -81,6 +81,9 @@ class Receiver:
             self._gap_end = self._position + sum(gaps[-1])
         self._position += count
         return count, gaps, news
+
+    def _fill(self, outputs: Sequence[np.ndarray]) -> tuple[int, list[Gap], list[Mark]]:
+        return self._assembler.read(outputs, min(len(outputs[0]), self.available))
 
     def _news(self, at: int, restart: bool) -> News:
         assert self._described
@@ -109,6 +112,11 @@ class CaptureReceiver(Receiver):
 
     stop = start
 
+    def _fill(self, outputs: Sequence[np.ndarray]) -> tuple[int, list[Gap], list[Mark]]:
+        if not self.available and not self.ended:
+            self.advance()
+        return super()._fill(outputs)
+
     def advance(self) -> None:
         batch = next(self._batches, [])
         for port, packets in batch:
@@ -123,15 +131,17 @@ class LiveReceiver(Receiver):
         super().__init__(form, max_gap, tally, source.ports)
         self._source, self._inbox = source, inbox_for(source, tally)
         self._failure: Exception | None = None
-        self._flushed = self._complained = self._advised = False
+        self._is_flowing = self._flushed = self._complained = self._advised = False
         self._held_since = math.inf
+        self._routine: Routine | None = None
+        self._pump: Any = None
 
     def start(self) -> None:
         self._failure = None
         try:
             self._source.open()
             self._inbox.start()
-        except Exception as error:  # raised by advance(), where the caller is ready for it
+        except Exception as error:  # raised by read(), where the caller is ready for it
             self._failure = error
 
     def stop(self) -> None:
@@ -139,35 +149,49 @@ class LiveReceiver(Receiver):
         self._inbox.stop()
         self._source.close()
 
-    def advance(self) -> None:
-        """Work through some of what has arrived, waiting briefly if nothing has."""
+    def _fill(self, outputs: Sequence[np.ndarray]) -> tuple[int, list[Gap], list[Mark]]:
+        """It waits briefly if nothing has arrived."""
         if self._failure:
             raise self._failure
+        if self._is_flowing and isinstance(self._inbox, NativeInbox) and (routine := self.framing.routine):
+            if routine != self._routine:
+                self._routine, self._pump = routine, self._inbox.pump(routine)
+            packets, reading = self._pump.run(outputs, len(outputs[0]))
+            if packets:
+                self.tally.add("packets", packets)
+                self._notice_packets(is_held=not reading[0])
+            if packets or reading[0]:
+                return reading
+        if not self.available:
+            self._take_turn()
+        return super()._fill(outputs)
+
+    def _take_turn(self) -> None:
         turn = self._inbox.take()
+        self._is_flowing = bool(turn.arrivals)
         for port, packets in turn.arrivals:
             if packets is None:
                 self.framing.reconnect()
             else:
                 self.push(packets, port)
         if turn.arrivals:
-            self._flushed = self._complained = False
-            self._limit_waiting(turn.more)
+            self._notice_packets(is_held=not self.available, more=turn.more)
         else:
             self._notice_silence(turn.silence)
+
+    def _notice_packets(self, is_held: bool, more: bool = False) -> None:
+        self._flushed = self._complained = False
+        if not is_held:
+            self._held_since = math.inf
+        elif time.monotonic() - self._held_since > QUIET_SECONDS and not more:
+            self._held_since = math.inf
+            self.framing.hurry()  # a slow sender would take seconds to fill the reordering window
+        else:
+            self._held_since = min(self._held_since, time.monotonic())
         if not self._advised and self.tally.counts["lost"]:
             self._advised = True
             if advice := self._source.loss_advice():
                 self.tally.warn("buffer", advice)
-
-    def _limit_waiting(self, more: bool) -> None:
-        """A slow sender would take seconds to fill the reordering window."""
-        if self.available:
-            self._held_since = math.inf
-        elif time.monotonic() - self._held_since > QUIET_SECONDS and not more:
-            self._held_since = math.inf
-            self.framing.hurry()
-        else:
-            self._held_since = min(self._held_since, time.monotonic())
 
     def _notice_silence(self, seconds: float) -> None:
         if seconds > QUIET_SECONDS and not self._flushed:

@@ -104,9 +104,14 @@ class UdpInput:
         self.open()
 
     @property
+    def patience_seconds(self) -> float:
+        """For which the sockets' buffers last at any rate."""
+        return self._buffer / LINE_RATE
+
+    @property
     def gather_seconds(self) -> float:
         """For which packets may be left to gather, since a batch costs less than its packets one by one."""
-        return min(GATHER_SECONDS, self._buffer / LINE_RATE)
+        return min(GATHER_SECONDS, self.patience_seconds)
 
     def silence(self) -> str:
         local = ipaddress.ip_address(self._place[0]).is_loopback

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import time
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ..errors import MAX_CHANNELS, DataError
-from ..model.tuning import same_tuning
 from . import vita
 from .assembly import Assembler
 from .format import PacketFormat, Rows, stretches
@@ -19,7 +17,7 @@ from .pairing import Joiner
 from .payloads import Payload
 from .tally import Tally
 from .vita import Context, Packets
-from .vita_clock import RATE_AGREEMENT
+from .vita_contradictions import contradictions
 from .vita_streams import Streams, survey_clock
 
 SURVEY_PACKETS = 4096  # the most that wait for a context packet, and for how long
@@ -28,6 +26,8 @@ SURVEY_SECONDS = 1.5
 
 class VitaFraming:
     """The first packets are held as a survey, from which the streams, the sample type and the clock are learnt."""
+
+    routine = None  # every packet's header has to be read
 
     def __init__(
         self, form: PacketFormat, max_gap: int, assembler: Assembler, tally: Tally, ports: tuple[int, ...]
@@ -111,7 +111,8 @@ class VitaFraming:
             told = {stream: context for stream, context in self._contexts.items() if context != Context()}
             self._told = next((told[stream] for stream in (*ids, *sorted(told)) if stream in told), Context())
             if self._streams:
-                for topic, text in contradictions(self._form, len(ids), self._told):
+                own = {stream: told[stream] for stream in ids if stream in told}
+                for topic, text in contradictions(self._form, len(ids), self._told, own):
                     self._tally.warn(topic, text)
         return self._told
 
@@ -181,9 +182,6 @@ class VitaFraming:
             raise DataError("a port for each channel needs timestamps that follow the samples, to keep them aligned")
         if clock.distrusted:
             tally.warn("clock", "the timestamps do not follow the samples: using the 4-bit packet count instead")
-        if rate and clock.sample_rate and abs(clock.sample_rate - rate) > RATE_AGREEMENT * rate:
-            text = f"the timestamps show {clock.sample_rate:.4g} samples a second, not {rate:.9g}"
-            tally.warn("clock", f"{text}: check channels, sample_type and sample_rate")
         joiner = Joiner("ports" if self._by_port else "streams", ids, tally, on_many_ports) if ids[1:] else None
         return Streams(ids, payload, clock, joiner, self._max_gap, self._assembler, tally)
 
@@ -205,18 +203,3 @@ class VitaFraming:
         elif not self._form.type_is_given and not vita.is_readable(context.sample_type):
             raise DataError(f"samples of {context.sample_type} are not supported; sample_type overrides it")
         return replace(usual, sample_type=context.sample_type or usual.sample_type, planar=usual.planar or streams > 1)
-
-
-def contradictions(form: PacketFormat, streams: int, told: Context) -> Iterator[tuple[str, str]]:
-    """A topic and a warning for each setting that a context packet gives otherwise."""
-    if form.type_is_given and told.sample_type not in (None, form.payload.sample_type.replace("_le", "_be")):
-        yield "type", f"sample_type is {form.payload.sample_type}, but the context packets say {told.sample_type}"
-    if told.vector_size not in (None, share := form.channels // streams):
-        yield (
-            "channels",
-            f"the context packets say {told.vector_size} channels in a stream, not {share}: check channels",
-        )
-    for name in "sample_rate", "frequency":
-        typed, said = getattr(form, name), getattr(told, name)
-        if None not in (typed, said) and not same_tuning(said, typed):
-            yield name, f"{name} is {typed:.9g} Hz, but the context packets say {said:.9g} Hz"

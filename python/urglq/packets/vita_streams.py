@@ -16,7 +16,7 @@ from .pairing import MAX_SKEW, Joiner
 from .payloads import Payload
 from .tally import Tally
 from .vita import Context, Packets
-from .vita_clock import Clock
+from .vita_clock import RATE_AGREEMENT, Clock
 
 
 def survey_clock(survey: list[Packets], ids: tuple[int, ...], payload: Payload, rate: float | None) -> Clock:
@@ -60,7 +60,11 @@ class Streams:
 
     def push(self, packets: Packets, context: Context) -> None:
         self._unused += len(packets)
-        self._rate = context.sample_rate
+        rate, shown = context.sample_rate, self._clock.sample_rate
+        if self._rate is None and rate and shown and abs(shown - rate) > RATE_AGREEMENT * rate:
+            text = f"the timestamps show {shown:.4g} samples a second, not {rate:.9g}"
+            self._tally.warn("clock", f"{text}: check channels, sample_type and sample_rate")
+        self._rate = rate
         ours = (packets.streams == self._ids[:, None]).any(axis=0)
         count = int(np.count_nonzero(ours))
         self._foreign = max(0.0, self._foreign + len(ours) - 1.125 * count)
