@@ -1,5 +1,6 @@
 """`urglq emulate`, heard by a plain socket, by tshark and by the Packet Source."""
 
+import argparse
 import json
 import shutil
 import signal
@@ -8,14 +9,18 @@ import struct
 import subprocess
 import sys
 from contextlib import suppress
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from gnuradio import gr, urglq
+from gnuradio.urglq.cli import scene_options
 from gnuradio.urglq.cli.main import main
+from gnuradio.urglq.packets import scene_loop, udp
 from helpers import collect, plane_waves, stop, wait_until
 from numpy.testing import assert_array_equal
-from packet_helpers import LOOPBACK, as_samples, free_port, integers, pcap
+from packet_helpers import LOOPBACK, as_samples, free_port, integers, pcap, receive
+from scipy.signal import spectrogram
 
 VALUES = integers(5000)
 
@@ -149,3 +154,120 @@ def test_ctrl_c_ends_it_cleanly(link, transport):
 def test_a_bad_option_is_named(option, capsys):
     assert main(["emulate", option]) == 2
     assert option[2:].split("=")[0].replace("-", "_") in capsys.readouterr().err
+
+
+@pytest.fixture
+def sent(emulate, monkeypatch):
+    """The datagrams for each port, without sockets or waiting."""
+
+    def sent(options):
+        ports = {}
+
+        def output(address, port, offload):
+            packets = ports[port] = []
+            return SimpleNamespace(send=lambda rows: packets.extend(map(bytes, rows)), close=lambda: None)
+
+        monkeypatch.setattr("gnuradio.urglq.cli.emulate.UdpOutput", output)
+        monkeypatch.setattr("gnuradio.urglq.packets.sender.time.sleep", lambda _: None)
+        monkeypatch.setattr(scene_loop, "LOOP_VALUES", 4 * 20_011)
+        emulate("--sample-rate", 1e6, *options.split())
+        return ports
+
+    return sent
+
+
+def scene_samples(sent, options, seconds=0.07):
+    return receive(sent(f"--packet-type cf32 --seconds {seconds} {options}")[5005], 4, "sequence", "cf32").samples
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--skew 0.3 --ripple 0.2 --iq-imbalance 0.2",
+        "--dc-offset 3 --errors gain-phase --seed 5",
+        "--echo 1 20 -3 2.5 --bandwidths 0.3 --carriers 0.1 -0.2",
+        "--bursts 1 100 1000 --inr 20",
+    ],
+)
+def test_the_scene_is_the_one_that_simulate_draws(sent, options):
+    def statistics(x):
+        covariances = [x[:, lag:] @ x[:, : x.shape[1] - lag].conj().T for lag in range(4)]
+        return np.array([*covariances, x @ x.T]) / np.sum(np.abs(x) ** 2)
+
+    def drawn(text):
+        parser = argparse.ArgumentParser()
+        scene_options.add_scene(parser, "experiment")
+        parser.set_defaults(sample_rate=1e6)
+        return statistics(scene_options.scene(parser.parse_args(text.split())).generate(60_000))
+
+    got = statistics(scene_samples(sent, options))
+    assert np.abs(got - drawn(options)).max() < 0.01 < 0.025 < np.abs(got - drawn("")).max()
+
+
+def test_the_loop_has_no_seam(sent):
+    """A click would show far from a tone and from a narrow jammer."""
+    options = (
+        "--waveform tone --snr 90 --inr 90 --bandwidths 1 0.02 --carriers 0.1234 0.1 --skew 0.5 --echo 0 20 -3 99.5"
+    )
+    samples = scene_samples(sent, options)
+    assert_array_equal(samples[:, :1000], samples[:, 20_011:21_011])
+    frequencies, _, power = spectrogram(
+        samples, window=("kaiser", 14), nperseg=256, noverlap=192, detrend=False, return_onesided=False
+    )
+    assert power[:, frequencies < -0.1].max() < 1e-8 * power.max()
+    tone = scene_samples(sent, "--waveform tone --snr 90 --interferers --carriers 0.1234")[0]
+    np.testing.assert_allclose(tone[1:] / tone[:-1], np.exp(2j * np.pi * 0.1234), atol=1e-3)
+
+
+@pytest.mark.parametrize("period, loops", [(777, True), (30_001, True), (30_001, False)])
+def test_bursts_keep_their_period_and_do_not_clip(sent, monkeypatch, period, loops):
+    monkeypatch.setattr(scene_loop, "MAX_LOOP_VALUES", 10**6 if loops else 10**5)
+    packets = sent(f"--seconds 0.1 --inr 50 --jammer-waveform tone --bursts 1 20 {period}")[5005]
+    level = np.abs(receive(packets).samples[0])
+    assert_array_equal(level > 0.07, np.arange(len(level)) % period < 20)
+    assert level.max() == pytest.approx(0.15, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "options, settings",
+    [
+        ("--layout planar", {"layout": "planar"}),
+        ("--packet-type ci32_be --mtu 9000", {"sample_type": "ci32_be"}),
+        ("--framing none", {"framing": "none"}),
+        ("--framing custom --counter-step 91 --loss 0.1 --burst 3", {"framing": "custom", "counter_step": 91}),
+        ("--ports 9 8 7 6 --loss 0.05 --reorder 0.1", {"ports": (9, 8, 7, 6)}),
+        ("--ports 9 8 7 6 --framing vita49", {"ports": (9, 8, 7, 6), "framing": "vita49"}),
+        ("--ports 9 8 7 6 --framing vita49 --stream-ids 5", {"ports": (9, 8, 7, 6), "framing": "vita49"}),
+    ],
+)
+def test_every_format_carries_the_same_scene(sent, options, settings):
+    plain, by_port = receive(sent("--seconds 0.05")[5005]).samples, sent(f"--seconds 0.05 {options}")
+    ports = settings.get("ports")
+    packets = [(index, data) for index, port in enumerate(ports) for data in by_port[port]] if ports else by_port[5005]
+    got = receive(packets, batch=10**6, **settings)
+    heard = got.samples[:, :45_000].any(axis=0)
+    np.testing.assert_allclose(got.samples[:, :45_000][:, heard], plain[:, :45_000][:, heard], atol=2**-15)
+    assert heard.mean() > 0.7 and heard.all() == ("--loss" not in options)
+    assert all(length >= 3 * 91 for _, length in got.gaps) or "--burst" not in options
+    assert len(max(by_port.popitem()[1], key=len)) > (8900 if "--mtu" in options else 1400)
+
+
+def test_the_gain_the_frequency_and_the_seed(sent):
+    plain, weaker = (scene_samples(sent, f"--gain {gain}", 0.01) for gain in (0, -20))
+    np.testing.assert_allclose(10 * weaker, plain, rtol=1e-5)
+    news = receive(sent("--framing vita49 --frequency 2250MHz --seconds 0.01")[5005], 4, "vita49").news
+    assert (news[0].sample_rate, news[0].frequency) == (1e6, 2.25e9)
+    first, second = ({data[:8] for data in sent(f"--seconds 0.01 --loss 0.2 --seed {seed}")[5005]} for seed in (1, 2))
+    assert first != second
+
+
+@pytest.mark.parametrize("options, offloads", [("", True), ("--no-offload", False)])
+def test_offloaded_packets_arrive_one_by_one(emulate, link, monkeypatch, options, offloads):
+    counts, send_as_one = [], udp.UdpOutput._send_as_one
+    monkeypatch.setattr(udp.UdpOutput, "_send_as_one", lambda *given: counts.append(send_as_one(*given)) or counts[-1])
+    monkeypatch.setattr(scene_loop, "LOOP_VALUES", 1 << 16)
+    result = emulate("--seconds", 0.0005, "--port", link.getsockname()[1], *options.split())
+    assert [(struct.unpack_from("<Q", data)[0], len(data)) for data in heard(link)] == [
+        (n + 1, 1464) for n in range(55)
+    ]
+    assert sum(counts) == offloads * result["packets"]

@@ -8,20 +8,22 @@ import math
 import sys
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
+from functools import partial
 
 import numpy as np
 
-from ..errors import DataError, check_float, check_int
+from ..errors import DataError, check_float
 from ..model.scene import Scene
-from ..packets.format import AUTO, BYTE_ORDERS, FRAMINGS, LAYOUTS, LOOPBACK, TRANSPORTS, PacketFormat, Rows
+from ..packets import scene_loop
+from ..packets.format import AUTO, BYTE_ORDERS, FRAMINGS, LAYOUTS, LOOPBACK, TRANSPORTS, PacketFormat, Rows, read_ports
 from ..packets.sender import Faults, Packetizer, play
 from ..packets.tcp import TcpOutput
 from ..packets.udp import UdpOutput
 from ..recordings.recording import Recording
-from . import options
 from .output import progress_bar, report, warn
 from .recording_options import add_recording, recording
+from .scene_options import SAMPLE_RATE, add_scene, scene
 
 EXAMPLES = """\
   urglq emulate                                    feeds examples/sband_receiver.grc until Ctrl-C
@@ -30,8 +32,8 @@ EXAMPLES = """\
   urglq emulate capture.sigmf-meta --repeat"""
 
 PORT = 5005
-SAMPLE_RATE = 10e6
-LOOP_VALUES = 1 << 22  # a scene is rendered once, this long over all channels, and repeated
+OFFLOAD_BYTES = 2e7  # a second: below this, sending packets one by one costs little
+SURVEY_VALUES = 1 << 22  # of a recording, from which its gain is chosen
 CHUNK_VALUES = 1 << 16
 SCENE_LEVEL = 0.15  # rms, of full scale: Gaussian peaks do not clip
 FAINT = 2.0**-10  # a recording whose peak is below this would drown in rounding
@@ -47,6 +49,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     link.add_argument("--transport", choices=TRANSPORTS, default="udp", help="with tcp, wait for a client")
     link.add_argument("--address", default=LOOPBACK, help="to send to, or with tcp to serve on (default: %(default)s)")
     link.add_argument("--port", type=int, default=PORT, help="default: %(default)s")
+    link.add_argument("--ports", type=int, nargs="+", metavar="PORT", help="instead: a UDP port for each channel")
+    link.add_argument("--no-offload", action="store_true", help="send packets one by one, as tcpdump here needs")
     link.add_argument("--mtu", type=int, default=1500, metavar="BYTES", help="default: %(default)s")
     link.add_argument("--loss", type=float, default=0.0, metavar="FRACTION", help="of packets to drop: 0.01 is 1%%")
     link.add_argument("--burst", type=int, default=1, metavar="N", help="drop this many in a row")
@@ -60,33 +64,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         flag = f"--{name.replace('_', '-')}"
         packets.add_argument(flag, type=int, default=default, metavar="N", help="custom framing (default: %(default)s)")
     packets.add_argument("--counter-order", choices=BYTE_ORDERS, default="little", help="custom framing")
-    options.add_scene(parser, "experiment")
+    add_scene(parser, "experiment")
     add_recording(parser, required=False)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    faults = Faults(arguments.loss, arguments.reorder, arguments.burst, arguments.seed)
-    port = check_int("port", arguments.port, 1, 65535)
+    ports = read_ports(arguments.ports or arguments.port, arguments.transport, least=1)
+    seeds = [arguments.seed ^ index << 32 for index in range(len(ports))]
+    faults = [Faults(arguments.loss, arguments.reorder, arguments.burst, seed) for seed in seeds]
     seconds = math.inf if arguments.seconds is None else check_float("seconds", arguments.seconds, 1e-9, 1e9)
     with ExitStack() as stack:
-        source = stack.enter_context(recording(arguments)) if arguments.files else options.scene(arguments)
+        source = stack.enter_context(recording(arguments)) if arguments.files else scene(arguments)
         form = _format(arguments, source)
-        packetizer = Packetizer(form, arguments.mtu)
+        form.check_ports(ports)
+        packetizer = Packetizer(form, arguments.mtu, len(ports))
         payloads = _payloads(arguments, source, form, packetizer)
-        link = (TcpOutput if arguments.transport == "tcp" else UdpOutput)(arguments.address, port)
-        stack.enter_context(closing(link))
+        offload = not arguments.no_offload and packetizer.rate * form.payload.step_size >= OFFLOAD_BYTES
+        make = TcpOutput if arguments.transport == "tcp" else partial(UdpOutput, offload=offload)
+        outputs: list[UdpOutput | TcpOutput] = []
+        for port in ports:
+            outputs.append(make(arguments.address, port))
+            stack.callback(outputs[-1].close)
         print(_summary(arguments, source, form, packetizer), file=sys.stderr)
-        if isinstance(link, TcpOutput):
-            link.wait_for_client()
+        if isinstance(outputs[0], TcpOutput):
+            outputs[0].wait_for_client()
+        links = list(zip(faults, outputs, strict=True))
         bar = stack.enter_context(progress_bar(None, "sending", " packets"))
-        sent, start = 0, time.monotonic()
+        sent, start, used = 0, time.monotonic(), time.process_time()
         try:
-            for count in play(_limited(payloads, seconds, packetizer), packetizer, faults, link):
+            for count in play(_limited(payloads, seconds, packetizer), packetizer, links):
                 sent += count
                 bar.update(count)
         finally:  # Ctrl-C is the usual way to stop, so it gets the result too
             bar.close()
-            _report(arguments, packetizer, faults, sent, time.monotonic() - start)
+            _report(arguments, packetizer, faults, sent, time.monotonic() - start, time.process_time() - used)
     return 0
 
 
@@ -113,19 +124,21 @@ def _payloads(
     arguments: argparse.Namespace, source: Scene | Recording, form: PacketFormat, packetizer: Packetizer
 ) -> Iterable[Rows]:
     steps, is_integer = packetizer.steps, not form.payload.sample_type.startswith("cf")
-    gain = None if arguments.gain is None else 10 ** (check_float("gain", arguments.gain, -300, 300, "dB") / 20)
     chunks: Iterable[np.ndarray]
+    gain = None if arguments.gain is None else 10 ** (check_float("gain", arguments.gain, -300, 300, "dB") / 20)
     if isinstance(source, Scene):
-        samples = source.generate(max(1, LOOP_VALUES // form.channels // steps) * steps)
-        gain = gain or SCENE_LEVEL / float(np.sqrt(np.mean(np.square(np.abs(samples), dtype=float))))
-        chunks = [samples]
+        gain = gain or SCENE_LEVEL / scene_loop.loudest_rms(source)
+        if length := scene_loop.loop_length(source):
+            loop = _amplified(scene_loop.one_loop(source, length), gain, is_integer)
+            return packetizer.cycle(loop, scene_loop.start_in_loop(source, length))
+        warn("the bursts' periods are too long for a loop: drawing the samples as they go, which is much slower")
+        chunks = map(source.generate, itertools.repeat(packetizer.batch * steps))
     else:
         if not source.length:
             raise DataError("the recording holds no samples")
         gain = gain or (_fitting_gain(source) if is_integer else 1.0)
         chunks = _chunks(source, max(1, CHUNK_VALUES // form.channels // steps) * steps, arguments.repeat)
-    encoded = (rows for chunk in _amplified(chunks, gain, is_integer) for rows in packetizer.encode(chunk))
-    return itertools.cycle(list(encoded)) if isinstance(source, Scene) else encoded
+    return (rows for chunk in _amplified(chunks, gain, is_integer) for rows in packetizer.encode(chunk))
 
 
 def _chunks(source: Recording, size: int, repeat: bool) -> Iterator[np.ndarray]:
@@ -142,7 +155,7 @@ def _chunks(source: Recording, size: int, repeat: bool) -> Iterator[np.ndarray]:
 
 def _fitting_gain(source: Recording) -> float:
     """1 if the start of the recording suits integers as it is; else a power of two that leaves headroom."""
-    peak = _peak(source.read(0, min(source.length, LOOP_VALUES // source.channels)))
+    peak = _peak(source.read(0, min(source.length, SURVEY_VALUES // source.channels)))
     if not peak or FAINT <= peak <= 1:
         return 1.0
     gain = 2.0 ** math.floor(-math.log2(2 * peak))
@@ -175,8 +188,9 @@ def _limited(payloads: Iterable[Rows], seconds: float, packetizer: Packetizer) -
 
 def _summary(arguments: argparse.Namespace, source: Scene | Recording, form: PacketFormat, sender: Packetizer) -> str:
     verb = "waiting for a TCP client on" if arguments.transport == "tcp" else "sending UDP to"
+    ports = ", ".join(map(str, arguments.ports or [arguments.port]))
     text = (
-        f"{verb} {arguments.address} port {arguments.port}: {form.channels} x {sender.rate / 1e6:g} MS/s of "
+        f"{verb} {arguments.address} port {ports}: {form.channels} x {sender.rate / 1e6:g} MS/s of "
         f"{form.payload.sample_type}, {form.framing} framing, {sender.packet_size}-byte packets"
     )
     if isinstance(source, Scene):
@@ -185,18 +199,22 @@ def _summary(arguments: argparse.Namespace, source: Scene | Recording, form: Pac
     return text
 
 
-def _report(arguments: argparse.Namespace, packetizer: Packetizer, faults: Faults, sent: int, seconds: float) -> None:
+def _report(
+    arguments: argparse.Namespace, packetizer: Packetizer, faults: list[Faults], sent: int, seconds: float, used: float
+) -> None:
     samples = packetizer.position
+    dropped, reordered = sum(each.dropped for each in faults), sum(each.reordered for each in faults)
     if seconds > 1 + 1.05 * samples / packetizer.rate:
         warn(f"could send only {samples / seconds / 1e6:.3g} MS/s; raise --mtu or lower --sample-rate")
     result = {
         "samples": samples,
         "packets": sent,
-        "dropped": faults.dropped,
-        "reordered": faults.reordered,
+        "dropped": dropped,
+        "reordered": reordered,
         "seconds": seconds,
+        "processor_seconds": used,
         "sample_rate": packetizer.rate,
         "packet_size": packetizer.packet_size,
     }
     text = f"sent {samples} samples per channel in {sent} packets and {seconds:.2f} s"
-    report(arguments, result, f"{text}; dropped {faults.dropped} and reordered {faults.reordered} on purpose")
+    report(arguments, result, f"{text}; dropped {dropped} and reordered {reordered} on purpose")
