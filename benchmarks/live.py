@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import argparse
 import json
+import logging
 import math
 import os
 import resource
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
@@ -18,15 +20,16 @@ from pathlib import Path
 from typing import Any
 
 from gnuradio import blocks, gr, network, urglq
-from gnuradio.urglq.files import check_writable
+from gnuradio.urglq.files import check_writable, replacing
 from gnuradio.urglq.methods.settings import DEFAULT_METHOD
 from gnuradio.urglq.packets import udp
-from measure import Row, summary
+from measure import Row, side_by_side, summary
 
 CHANNELS, LOOK, JAMMER = 4, 8.0, -55.0
 RATE, SECONDS = 10e6, 60.0
 PACKET_SIZE = 1464  # the emulator's, at an MTU of 1500
-TRIAL_SECONDS = 4.0
+TRIAL_SECONDS = COST_SECONDS = 4.0
+LOSS = "--loss=0.01"
 SEARCH_RANGE, SEARCH_STEPS = (0.01e6, 64e6), 8  # halved on a log scale, which ends within 5%
 BACKLOG_SECONDS = 0.1  # a flowgraph that ends further behind than this was living on its buffers
 SOAK_FAULTS = ("--loss", "0.01", "--burst", "200", "--reorder", "0.01")
@@ -179,6 +182,71 @@ def soak(kind: Callable[[], Chain], minutes: float) -> dict[str, object]:
     return asdict(run)
 
 
+def emulate(port: int, *options: str) -> dict[str, Any]:
+    """COST_SECONDS of 4 x 10 MS/s, and the sender's report."""
+    line = [sys.executable, "-m", "gnuradio.urglq", "emulate", "--json", f"--port={port}", f"--seconds={COST_SECONDS}"]
+    return json.loads(subprocess.run([*line, *options], capture_output=True, check=True).stdout)
+
+
+def percent_of_a_core(used: float, received: int, sent: dict[str, Any]) -> float:
+    if received < 0.99 * sent["packets"]:
+        print(f"only {received} of {sent['packets']} packets were received: scaling the time to all of them")
+    return 100 * used / COST_SECONDS * sent["packets"] / received
+
+
+def bare_cost(program: Path, rest_microseconds: int, *options: str) -> float:
+    with subprocess.Popen([program, str(rest_microseconds)], stdout=subprocess.PIPE, text=True) as receiver:
+        sent = emulate(int(receiver.stdout.readline()), *options)
+        received, used = receiver.stdout.readline().split()
+    return percent_of_a_core(float(used), int(received), sent)
+
+
+def source_cost(*options: str, framing: str = "sequence") -> float:
+    """All of this process's threads count, and so GNU Radio's scheduler and a Null Sink."""
+    flowgraph, source = gr.top_block(), urglq.packet_source(CHANNELS, 0, framing)
+    sink = blocks.null_sink(gr.sizeof_gr_complex)
+    for channel in range(CHANNELS):
+        flowgraph.connect((source, channel), (sink, channel))
+    flowgraph.start()
+    before = time.process_time()
+    try:
+        sent = emulate(source.port, f"--framing={framing}", *options)
+        time.sleep(0.3)
+        used = time.process_time() - before
+    finally:
+        flowgraph.stop()
+        flowgraph.wait()
+    return percent_of_a_core(used, source.counts()["packets"], sent)
+
+
+def sender_cost(*options: str) -> float:
+    """On loopback it includes the kernel's delivery."""
+    with socket.socket(type=socket.SOCK_DGRAM) as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        return 100 * emulate(deaf.getsockname()[1], *options)["processor_seconds"] / COST_SECONDS
+
+
+def costs(rounds: int) -> Iterator[Row]:
+    """Processor time at 4 x 10 MS/s, beside the cheaper of two C loops: one rests between batches, and one does not."""
+    logging.getLogger("gnuradio.urglq").setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory() as folder:
+        program, source = Path(folder) / "bare_receiver", Path(__file__).with_name("bare_receiver.cc")
+        subprocess.run(["c++", "-O3", "-march=native", source, "-o", program], check=True)
+        trials = {
+            "Packet Source, 1% scattered loss": partial(source_cost, LOSS),
+            "resting": partial(bare_cost, program, round(1e6 * udp.GATHER_SECONDS), LOSS),
+            "waiting": partial(bare_cost, program, 0, LOSS),
+            "Packet Source, no loss": source_cost,
+            "Packet Source, 1% loss, four VITA 49 streams": partial(source_cost, LOSS, framing="vita49"),
+            "urglq emulate, 1% loss": partial(sender_cost, LOSS),
+        }
+        figures = side_by_side(trials, "% of a core", rounds)
+    logging.getLogger("gnuradio.urglq").setLevel(logging.NOTSET)
+    bare = min(figures.pop("resting"), figures.pop("waiting"), key=lambda figure: figure.median)
+    for index, (name, figure) in enumerate(figures.items()):
+        yield Row(name, figure) if index else Row(name, figure, "a C loop", bare, goal=round(1 / 1.5, 3))
+
+
 def keep_to_two_cores() -> None:
     """The sender inherits the same two."""
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
@@ -228,7 +296,8 @@ def main() -> None:
         if not arguments.no_search:
             results["searches"] = highest_rates(arguments.method)
     if target:
-        target.write_text(json.dumps(results, indent=2))
+        with replacing(target, arguments.overwrite) as scratch:
+            scratch.write_text(json.dumps(results, indent=2))
 
 
 if __name__ == "__main__":

@@ -28,6 +28,7 @@ PARTS = {
     "latency": resources.latency,
     "growth": resources.growth,
     "shortcuts": shortcuts.rows,
+    "packets": live.costs,
     "live": live.rows,
 }
 
