@@ -24,7 +24,7 @@ from gnuradio.urglq.cli import scene_options
 from gnuradio.urglq.packets.receiver import QUIET_SECONDS
 from live import BACKLOG_SECONDS, keep_to_two_cores, resident_mb
 
-EXAMPLE = Path(__file__).parents[1] / "examples/sband_receiver.grc"
+EXAMPLE = Path(__file__).resolve().parents[1] / "examples/sband_receiver.grc"
 SCENE = "--waveform tone --inr 30 --errors gain-phase --skew 10ns"
 DISK_BYTES_PER_SAMPLE = 4
 
