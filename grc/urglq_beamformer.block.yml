@@ -79,6 +79,12 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: signal
+  label: Signal
+  dtype: string
+  default: any
+  options: [any, constant-modulus]
+  hide: ${ 'part' if signal == 'any' else 'none' }
 - id: hold
   label: Hold
   dtype: bool
@@ -169,9 +175,10 @@ templates:
     urglq.beamformer(
         ${array}, look=${look}, interferers=${interferers}, snapshots=${snapshots}, method=${method},
         half_width=${half_width}, order=${order}, quadrature='${quadrature}', qcqp='${qcqp}',
-        elevation=${elevation}, reference=${reference}, bands=${bands}, sample_rate=${sample_rate}, hold=${hold},
-        forgetting=${forgetting}, forward_backward=${forward_backward}, timing='${timing}', threads=${threads},
-        covariance_output=${covariance_output}, weights_output=${covariance_output} and ${weights_output})
+        elevation=${elevation}, reference=${reference}, bands=${bands}, sample_rate=${sample_rate},
+        signal=${signal}, hold=${hold}, forgetting=${forgetting}, forward_backward=${forward_backward},
+        timing='${timing}', threads=${threads}, covariance_output=${covariance_output},
+        weights_output=${covariance_output} and ${weights_output})
   callbacks:
   - set_array(${array})
   - set_look(${look})
@@ -181,6 +188,7 @@ templates:
   - set_order(${order})
   - set_elevation(${elevation})
   - set_reference(${reference})
+  - set_signal(${signal})
   - set_hold(${hold})
   - set_forgetting(${forgetting})
   - set_forward_backward(${forward_backward})
@@ -190,7 +198,7 @@ documentation: |-
   Inputs: one complex stream per element, in the array's order.
   beam: the clean stream, at the input rate. The wanted signal keeps about the gain and phase that it has on channel 0.
   R, w: the column-major covariance and the weights of each window, if asked for. w is offered together with R.
-  command: a dictionary or a (key . value) pair. Keys: look, interferers, method, half_width, order, elevation, reference, hold, forgetting, forward_backward.
+  command: a dictionary or a (key . value) pair. Keys: look, interferers, method, half_width, order, elevation, reference, signal, hold, forgetting, forward_backward.
   weights: the weights w, for y = w^H x, as a complex vector. At most 200 a second.
   status: sources, noise, SINR and doubts, for the Dashboard. At most 5 a second.
 
@@ -207,6 +215,7 @@ documentation: |-
   Reference Element: the element that power-inversion passes unchanged (0 to M-1).
   Bands: sub-bands with weights of their own, for channels that differ across the band (1 or a power of two up to 1024).
   Sample Rate: of the input; with the Array's frequency, it lets each band steer at its own (1e-06 to 1e+12 Hz; None: from rx_rate tags).
+  Signal: constant-modulus refines the weights by the waveform, for FM, GMSK and unfiltered PSK (any, constant-modulus).
   Hold: freezes the weights, or the first good ones to come.
   Forgetting: the weight of each window's covariance relative to the next; 0 averages nothing (0 to 0.999999).
   Forward-backward: averages the covariance with its mirror image, against coherent multipath; only for a calibrated array that is its own mirror image, such as a uniform line.

@@ -31,7 +31,7 @@ def test_neither_the_cutting_nor_the_shape_changes_a_bit(timing):
     tags = [tag(1500, "urglq_gap", 1200), tag(3100, "urglq_restart", True), tag(5299, "urglq_end", True)]
     options = {"method": "urglq-refined", "bands": 4, "forgetting": 0.5, "timing": timing, "tags": tags}
     whole = beamform("beamformer", x, 1000, **options)
-    assert len(whole.beam) == 5300 and not whole.beam[1510:2690].round(3).any()
+    assert len(whole.beam) == 5300 and np.flatnonzero(whole.beam == 0).tolist() == list(range(1500, 2700))
     for shape, max_items in ("beamformer", 77), ("chain", 410):
         np.testing.assert_array_equal(beamform(shape, x, 1000, max_items, **options).beam, whole.beam)
 

@@ -36,12 +36,13 @@ OTHER = {
     "forgetting": (0.5, {}),
     "forward_backward": (True, {}),
     "timing": ("previous", {}),
+    "signal": ("constant-modulus", {}),
     "threads": (3, {}),
     "source": ("message", {}),
     "covariance_output": (True, {}),
     "weights_output": (True, {"covariance_output": True}),
 }
-WIRING = ("reference", "threads", "source", "covariance_output", "weights_output")
+WIRING = ("signal", "threads", "source", "covariance_output", "weights_output")
 EACH = [(block, name) for block in BLOCKS for name in settings_of(block)]
 LIVE = [name for name, each in settings_of("beamformer").items() if each.live and name not in WIRING]
 

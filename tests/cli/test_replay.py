@@ -66,6 +66,7 @@ OPTIONS = {  # setting: its option, its value, and what else it takes to matter
     "timing": ("--timing previous", "previous", ""),
 }
 SAME_BEAM = {"qcqp": ("--qcqp cvxpy", "cvxpy"), "threads": ("--threads 2", 2), "reference": ("--reference 2", 2)}
+SAME_BEAM["signal"] = ("--signal constant-modulus", "constant-modulus")
 
 
 @pytest.mark.parametrize("name", OPTIONS)

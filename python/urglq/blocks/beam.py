@@ -9,6 +9,7 @@ from ..kernels.bands import BandFilter
 from .base import Block
 from .parallel import in_parts, parts_for, thread_count
 from .settings import BlockSettings
+from .stream_state import Span, zero_runs
 from .wideband_watch import WidebandWatch
 from .windows import Chunk, Output, WindowReader
 
@@ -27,10 +28,11 @@ class Beam:
         self.weights = np.zeros(settings.weights_shape, np.complex64)
         self.weights[..., 0] = 1
         self._gateway, self._reader, self._warn = block.gateway, reader, block.warn
-        self._threads = thread_count(settings.threads)
+        self._channels, self._threads = settings.array.channels, thread_count(settings.threads)
         self._window = _MESSAGE_WINDOW if settings.source == "message" else settings.snapshots
-        self._filter = BandFilter(reader.channels, settings.bands, self._window) if settings.bands > 1 else None
+        self._filter = BandFilter(self._channels, settings.bands, self._window) if settings.bands > 1 else None
         self._own = settings.timing == "own"
+        self._gaps: list[Span] = []  # that the filter bank has still to pass, counted from its next output
         self.wideband = WidebandWatch(block.warn)
 
     @property
@@ -46,11 +48,18 @@ class Beam:
             port.waiting.clear()
         if self._filter:
             self._filter.reset()
+            self._gaps = []
 
     def pass_tags(self, chunk: Chunk, start: int) -> None:
         """Call before writing: the next sample to be written is at input offset `start`."""
+        if self._filter:
+            start -= self._filter.waiting
+            shift = chunk.offset - start
+            self._gaps += [
+                (a + shift, b + shift) for a, b in zero_runs(chunk.streams[: self._channels], chunk.news.gaps)
+            ]
         for port in self.ports:
-            port.pass_tags(chunk, start - (self._filter.waiting if self._filter else 0))
+            port.pass_tags(chunk, start)
 
     def write(self, streams: list[np.ndarray], rows: np.ndarray) -> None:
         """Each row serves one window, and the last becomes the current weights."""
@@ -121,7 +130,10 @@ class Beam:
 
     def _write_filtered(self, beams: np.ndarray) -> None:
         assert self._filter
-        if beams.size:
+        if count := beams.shape[-1]:
+            for start, stop in self._gaps:  # the filters ring into a gap, whose tag promises zeros
+                beams[..., max(0, start) : stop] = 0
+            self._gaps = [(start - count, stop - count) for start, stop in self._gaps if stop > count]
             for port, samples in zip(self.ports, np.atleast_2d(beams), strict=True):
                 port.reserve(len(samples))[:] = samples
         if self._filter.zeroed:

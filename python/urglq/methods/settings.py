@@ -19,6 +19,7 @@ DEFAULT_HALF_WIDTH = 8.0
 DEFAULT_ORDER = 3
 QUADRATURES = ("gauss-legendre", "sum")
 QCQP_SOLVERS = ("direct", "cvxpy")
+SIGNALS = ("any", "constant-modulus")
 BLIND_METHODS = ("power-inversion",)  # which need no geometry
 
 
@@ -107,6 +108,13 @@ class Settings:
         "of the input; with the Array's frequency, it lets each band steer at its own",
         "Sample Rate",
         blocks=("covariance", "weights"),
+    )
+    signal: str = setting(
+        SIGNALS[0],
+        choice(SIGNALS),
+        "constant-modulus refines the weights by the waveform, for FM, GMSK and unfiltered PSK",
+        "Signal",
+        live=True,
     )
 
     def __post_init__(self) -> None:
