@@ -8,7 +8,7 @@ GRC_PACKAGES=(gir1.2-gtk-3.0 librsvg2-common)
 TEST_PACKAGES=(python3-venv clang-format tshark xvfb xauth "${GRC_PACKAGES[@]}")
 BENCH_PACKAGES=(python3-venv libopenblas0-pthread)
 DEB_PACKAGES=(build-essential debhelper dh-python)
-RELEASE_PACKAGES=(git g++-aarch64-linux-gnu qemu-user)
+RELEASE_PACKAGES=(git g++-aarch64-linux-gnu qemu-user gr-satellites gnss-sdr)
 
 say() { echo "run: $*" >&2; }
 
