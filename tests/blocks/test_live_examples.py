@@ -13,7 +13,7 @@ from packet_helpers import free_port
 
 PROLOGUE = f"""
 import glob, json, re, subprocess, sys; sys.path.append({str(ROOT / "tests")!r})
-import numpy as np, pmt
+import numpy as np
 from gnuradio import blocks
 from helpers import collect, command, stop, wait_until
 from PyQt5 import Qt
@@ -65,11 +65,7 @@ with subprocess.Popen([sys.executable, "-m", "gnuradio.urglq", "emulate", *lone_
     finally:
         emulator.kill()
 stop(flowgraph)
-is_heard = np.ones(len(samples), bool)  # the filter bank rings into a gap, so only its tag shows it
-for tag in beam.tags():
-    if str(tag.key) == "urglq_gap":
-        is_heard[tag.offset : tag.offset + pmt.to_python(tag.value)] = False
-heard = np.flatnonzero(is_heard)
+heard = np.flatnonzero(samples)
 coarse = np.abs(np.fft.fft(samples, 16 * len(samples))).argmax() / (16 * len(samples))
 parts = np.array_split(samples[heard] * np.exp(-2j * np.pi * coarse * heard), 64)
 sinr = np.mean([abs(part.mean()) ** 2 for part in parts]) / np.mean([part.var() for part in parts])
@@ -85,13 +81,12 @@ def test_the_s_band_receiver_nulls_the_emulated_jammer_under_loss_records_on_req
     assert result["sinr_db"] > 10.5  # 5 dB on each of four elements is 11 dB at best
     assert 0.005 < result["lost"] < 0.02
     (path,) = tmp_path.glob("beam-*.sigmf-meta")
-    recorded = np.fromfile(path.with_suffix(".sigmf-data"), "<i2").astype(float).view(complex)
+    recorded = np.fromfile(path.with_suffix(".sigmf-data"), "<u4")
     gaps = [
         (note["core:sample_start"], note["core:sample_count"]) for note in json.loads(path.read_text())["annotations"]
     ]
     assert len(recorded) == 5 * 65536
-    lost = np.concatenate([recorded[start : start + count] for start, count in gaps])
-    assert np.mean(abs(lost) ** 2) < 0.01 * np.mean(abs(recorded) ** 2)  # what the filter bank rings into them
+    assert gaps and not any(recorded[start : start + count].any() for start, count in gaps)
 
 
 RADIO = """

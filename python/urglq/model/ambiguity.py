@@ -12,12 +12,13 @@ from .array import Array, angle_between, angles_of, unit_vectors, wrapped
 
 ALIKE = 0.99  # |a^H b| / M over which two responses differ by less than a calibrated array's own errors
 MOST_TURNS = 8  # of phase between neighbours that are searched: the nearest lobes are enough to name
+MOST_LOBES = 24
 NAMED_LOBES = 4
 SLIP_DEGREES = 4.0  # a slip must explain the source this well, or chance would fit one to most jammers
 
 
 def grating_lobes(array: Array, angle: float, elevation: float | None = None) -> list[tuple[float, float]]:
-    """The other (angle, elevation) pairs with the same response, nearest first. Mirror images are not listed.
+    """The other (angle, elevation) pairs with the same response, nearest first, up to 24. Mirror images are left out.
 
     array: the geometry.
     angle, elevation: the direction, in degrees. An elevation of None is the array's.
@@ -31,8 +32,10 @@ def grating_lobes(array: Array, angle: float, elevation: float | None = None) ->
     shifts = shifts[:, np.linalg.norm(shifts, axis=0) < 2.2]
     phasors = np.exp(2j * np.pi * places @ shifts)
     shifts -= np.linalg.pinv(places) @ np.angle(phasors * phasors.sum(axis=0).conj()) / (2 * np.pi)
+    beyond = np.linalg.norm((axes @ toward)[:, None] + shifts, axis=0) - 1  # a wave's vector has a length of 1
+    shifts = shifts[:, abs(beyond) * places.std(axis=0).min() < 0.1 if len(axes) == 3 else beyond < 1e-9]
     lobes: list[np.ndarray] = []
-    for shift in sorted(shifts.T, key=lambda each: float(each @ each)):
+    for shift in shifts.T[np.argsort(np.linalg.norm(shifts, axis=0), kind="stable")[:MOST_LOBES]]:
         lobe = _visible(array, toward + shift @ axes, toward)
         if lobe is None or any(_share_a_lobe(places, axes @ (lobe - other)) for other in [toward, *lobes]):
             continue
