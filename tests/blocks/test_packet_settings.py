@@ -1,7 +1,9 @@
 """Each GRC parameter of the Packet Source, through GRC's own loader, and what a flowgraph learns after unlock()."""
 
+import gc
 import socket
 import struct
+import weakref
 
 import numpy as np
 import pytest
@@ -120,3 +122,11 @@ def test_a_block_that_is_connected_later_learns_the_rate_and_the_tuning():
     finally:
         stop(flowgraph)
     assert [tag[1:] for tag in tags(added)] == [("rx_rate", "2e+06"), ("rx_freq", "1.5e+09")]
+
+
+def test_a_dropped_source_is_freed_and_frees_its_port(backend):
+    source = urglq.packet_source(4, 0)
+    port, alive = source.port, weakref.ref(source)
+    del source
+    gc.collect()
+    assert alive() is None and urglq.packet_source(4, port).port == port

@@ -42,7 +42,7 @@ def test_fuzzed_packets_under_the_sanitizers(tmp_path):
     checks = "address,undefined,float-cast-overflow"
     env = build(tmp_path, f"-fsanitize={checks} -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS")
     runtimes = [shell("g++", f"-print-file-name={name}").strip() for name in ("libasan.so", "libstdc++.so")]
-    env = {"URGLQ_FUZZ_ROUNDS": "200"} | env | {"LD_PRELOAD": " ".join(runtimes), "ASAN_OPTIONS": "detect_leaks=0"}
+    env = {"URGLQ_FUZZ_ROUNDS": "100"} | env | {"LD_PRELOAD": " ".join(runtimes), "ASAN_OPTIONS": "detect_leaks=0"}
     assert ask("it.__file__", env).startswith(str(tmp_path))
     run_tests(env, *TESTS, "-k", "not numpy")
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import time
+import weakref
 from collections.abc import Sequence
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -41,7 +43,9 @@ class Receiver:
 
     def __init__(self, form: PacketFormat, max_gap: int, tally: Tally, ports: Sequence[int] = (0,)) -> None:
         form.check_ports(ports)
-        self.tally, self._assembler = tally, fastest(Assembler)(form.payload, tally.note)
+        # The collector cannot see a cycle through C++, and the tally's warnings lead back to this receiver's owner.
+        note = partial(Tally.note, weakref.proxy(tally))
+        self.tally, self._assembler = tally, fastest(Assembler)(form.payload, note)
         framing = VitaFraming if form.framing == "vita49" else FixedFraming
         self.framing: VitaFraming | FixedFraming = framing(form, max_gap, self._assembler, tally, tuple(ports))
         self.ended = self._is_due = False
