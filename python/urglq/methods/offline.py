@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import kernels
-from ..errors import DataError, SettingError, UrglqWarning, check_snapshots
+from ..errors import DataError, SettingError, UrglqWarning, check_choice, check_snapshots
 from ..kernels.bands import BandFilter, measure_bands
 from ..model.array import Array
 from .bands import BandSolver
+from .modulus import SIGNALS, ModulusRefiner, check_modulus
 from .settings import DEFAULT_METHOD, Settings, array_for
 from .solver import Health, Solver
 from .status import Status
@@ -34,7 +35,13 @@ class Beamformed:
 
 
 def beamform(
-    samples: ArrayLike, array: Array | int, look: float = 0.0, *, method: str = DEFAULT_METHOD, **settings: Any
+    samples: ArrayLike,
+    array: Array | int,
+    look: float = 0.0,
+    *,
+    method: str = DEFAULT_METHOD,
+    signal: str = SIGNALS[0],
+    **settings: Any,
 ) -> Beamformed:
     """The Beamformer block's work, without a flowgraph: `beamform(x, array, 10, bands=64, snapshots=65536)`.
 
@@ -42,11 +49,16 @@ def beamform(
     array: the geometry; or for power-inversion, the number of channels
     look: the wanted signal's direction, in degrees
     method: a name in `urglq.METHODS`
+    signal: "constant-modulus" refines the weights by the waveform, for FM, GMSK and unfiltered PSK; or "any"
     settings: `bands`, `snapshots`, `sample_rate`, `interferers` and the others that the Weights block has
     """
     checked = Settings(array_for(method, array), look, **settings)
     channels, snapshots, bands = checked.array.channels, check_snapshots(checked.snapshots), checked.bands
     solver = (BandSolver if bands > 1 else Solver)(method, checked)
+    refiner = None
+    if check_choice("signal", signal, SIGNALS) != SIGNALS[0]:
+        check_modulus(method, checked)
+        refiner = ModulusRefiner(checked)
     x = np.ascontiguousarray(samples, np.complex64)
     if x.ndim != 2 or len(x) != channels or x.shape[1] < snapshots:
         raise SettingError(f"samples must be {channels} channels x at least snapshots ({snapshots}), not {x.shape}")
@@ -54,6 +66,8 @@ def beamform(
     measures = measure_bands(streams, snapshots, bands) if bands > 1 else kernels.measure(streams, snapshots)
     weights, health = solver(measures.covariances, measures.means)
     weights = weights[_stand_ins(health != Health.UNUSABLE)]
+    if refiner:
+        weights = refiner(streams, weights)
     rows = np.concatenate((weights, weights[-1:]), dtype=np.complex64)
     if bands > 1:
         band_filter = BandFilter(channels, bands, snapshots)
@@ -66,7 +80,7 @@ def beamform(
         warnings.warn(f"{zeroed} samples were NaN or infinite, and are taken as zero", UrglqWarning, stacklevel=2)
     status = solver.status(weights[-1])
     assert status
-    return Beamformed(beam, weights, status)
+    return Beamformed(beam, weights, refiner.status(status) if refiner else status)
 
 
 def _stand_ins(usable: np.ndarray) -> np.ndarray:

@@ -38,7 +38,8 @@ def weights(covariance: np.ndarray, settings: Settings) -> np.ndarray:
 def sphere_share(settings: Settings) -> float:
     """radius^2 / M: the most that a plane wave in the sector differs from the look's, plus the array's errors."""
     if settings not in _spheres:
-        likeness = abs(settings.presumed.conj() @ cone_responses(settings)).min() / settings.array.channels
+        sector = cone_responses(settings, settings.half_width)
+        likeness = abs(settings.presumed.conj() @ sector).min() / settings.array.channels
         _spheres[settings] = min(1 - float(likeness) ** 2 + ARRAY_ERRORS, LARGEST_SPHERE)
     return _spheres[settings]
 

@@ -1,0 +1,159 @@
+"""One beam's hold on a signal of constant modulus."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..settings import Settings
+from .envelope import Envelope
+from .sector import Sector
+from .window import Window
+
+LEAST_SINR = 10**0.5  # under 5 dB, an envelope says less than the covariance does
+_STEP = 1.5  # a plain step halves the error, and over 2 it would grow for some signals
+_MOST_STEPS = 12
+_SETTLED = 0.01  # of the unwanted power: a step that moves the output less is the last
+_HEARD = 3.0  # times the unwanted power, in a band that holds some of the signal
+_SURGE = 4.0  # of a band's output power from one window to the next: a new jammer
+_SLEW = 0.004  # of the unwanted amplitude per window: how fast the gain may move, which costs about 0.01 dB
+_AS_GOOD = 0.94  # of the SINR at the last step: weights that keep this much need no new one
+_LONGEST_COAST = 8  # windows without a step
+_CHECK_EVERY = 64  # windows, while nothing changes
+_CHECKED_BANDS = 4
+_SEARCH_COST = 24  # in windows, since a search takes as long as several
+_MOST_CREDIT = 6 * _SEARCH_COST
+
+
+class Lock:
+    """Follows the signal from window to window, and gives back the robust weights whenever it has none.
+
+    sinr: by the envelope, if the newest window was refined, and otherwise None
+    unsteady: the windows since the output was last seen to be steady
+    """
+
+    def __init__(self, settings: Settings, others: Sequence[np.ndarray]) -> None:
+        self.change(settings, others)
+        self.forget()
+
+    def change(self, settings: Settings, others: Sequence[np.ndarray]) -> None:
+        self._settings, self._others, self._unchecked = settings, others, _CHECK_EVERY
+        vars(self).pop("_sector", None)
+
+    def forget(self) -> None:
+        self._weights: np.ndarray | None = None
+        self._powers = np.zeros((1, 1))  # that those put out, in each band
+        self._credit, self._age, self._settled_sinr = _MOST_CREDIT, 0, np.inf
+        self._refused = _SEARCH_COST  # windows since the robust weights led to a steady signal that was not wanted
+        self.sinr: float | None = None
+        self.unsteady = np.inf
+
+    @cached_property
+    def _sector(self) -> Sector:
+        return Sector(self._settings, self._others)
+
+    def refine(self, window: Window, robust: np.ndarray) -> np.ndarray:
+        self._credit = min(self._credit + 1, _MOST_CREDIT)
+        self._refused += 1
+        self._unchecked += 1 if self.sinr else _CHECK_EVERY
+        self.sinr, self.unsteady, self._age = None, self.unsteady + 1, self._age + 1
+        last = self._weights
+        for start in self._starts(window, robust):
+            envelope = window.envelope(start)
+            if start is last and envelope.sinr > _AS_GOOD * self._settled_sinr and self._may_coast:
+                self.sinr, self.unsteady = envelope.sinr, 0
+                return last
+            is_remembered = start is last
+            if is_remembered and len(start) > 1:
+                calm = _products(start, window.times(start)).real < _SURGE * self._powers
+                envelope = window.envelope(start := np.where(calm, start, robust))
+            weights, envelope, steps = _settle(window, start, envelope)
+            if not steps:
+                continue
+            if start is robust:
+                self.unsteady = 0
+            if steps > 3 or not is_remembered or self._unchecked >= _CHECK_EVERY:
+                if not self._is_wanted(window, weights, envelope):
+                    self._weights = None if is_remembered else self._weights
+                    self._refused = 0 if start is robust else self._refused
+                    continue
+                self._unchecked = 0
+            self.sinr, self._settled_sinr, self.unsteady, self._age = envelope.sinr, envelope.sinr, 0, 0
+            self._weights = self._blend(window, weights, envelope, robust, start if is_remembered else None)
+            return self._weights
+        return robust
+
+    @property
+    def _may_coast(self) -> bool:
+        return self._age < _LONGEST_COAST and self._unchecked < _CHECK_EVERY
+
+    def _starts(self, window: Window, robust: np.ndarray) -> Iterator[np.ndarray]:
+        if self._weights is not None:
+            yield self._weights
+        if self._refused >= _SEARCH_COST:
+            yield robust
+        if self._credit >= _SEARCH_COST:
+            self._credit -= _SEARCH_COST
+            yield from window.search(robust[0] if len(robust) == 1 else self._settings.presumed)
+
+    def _is_wanted(self, window: Window, weights: np.ndarray, envelope: Envelope) -> bool:
+        if envelope.is_bare_carrier():
+            return False
+        responses = window.times(weights)
+        outputs = _products(weights, responses).real[:, 0]
+        best = np.argsort(-outputs)[:_CHECKED_BANDS]
+        best = best[outputs[best] >= outputs[best[0]] / 4]
+        # |w^H a| <= |w| |a| bounds the signal's power on an element from below.
+        powers = outputs[best] / (weights.shape[1] * (abs(weights[best]) ** 2).sum(axis=1))
+        return self._sector.holds(responses[best], window.covariances[best] * len(weights) / envelope.count, powers)
+
+    def _blend(
+        self, window: Window, weights: np.ndarray, envelope: Envelope, robust: np.ndarray, last: np.ndarray | None
+    ) -> np.ndarray:
+        """Give new weights the last ones' gain and phase on the signal, drawn slowly toward the robust weights'.
+
+        R w is the signal's response, so any weights v have the gain v^H R w / w^H R w relative to w.
+        """
+        bands, channels = weights.shape
+        responses = window.times(weights)
+        powers = _products(weights, responses).real + 1e-300
+        unwanted = powers.mean() / (1 + envelope.sinr)
+        chance = (4 * channels + 2) * bands / envelope.independent_samples()
+        theirs = _products(responses, robust) / powers + 1e-30
+        # No weights of unit gain are shorter than delay-and-sum's: shorter ones have cancelled the signal.
+        gains = theirs * np.maximum(1, 1 / (abs(theirs) * (channels * _products(weights, weights).real) ** 0.5))
+        ours, noise = gains if last is None else _products(responses, last) / powers, unwanted / powers
+        pull, most = gains - ours, abs(ours) * (_SLEW * noise**0.5 + chance * noise)
+        gains = ours + pull * np.minimum(1, most / (abs(pull) + 1e-300))
+        # Keep as much of the robust weights as differs from these by no more than chance (James and Stein).
+        apart = robust - theirs * weights
+        spread = _products(apart, window.times(apart)).real + 1e-300
+        kept = np.minimum(1 / abs(theirs) ** 2, chance * unwanted / spread)
+        blend = gains * (weights + kept * theirs.conj() * apart)
+        heard = powers > _HEARD * unwanted
+        self._powers = heard * abs(gains) ** 2 * powers
+        return np.where(heard, blend, robust)
+
+
+def _settle(window: Window, weights: np.ndarray, envelope: Envelope) -> tuple[np.ndarray, Envelope, int]:
+    """Step until little changes. Also gives the envelope before the last step, and the steps: 0 if it is unsteady."""
+    for steps in range(1, _MOST_STEPS + 1):
+        if steps > 1:
+            envelope = window.envelope(weights)
+        if envelope.sinr < LEAST_SINR:
+            return weights, envelope, 0
+        step, responses = _STEP * window.correction(envelope), window.times(weights)
+        # No band's gain is to change: that would filter the signal, which a wrong hint would spoil.
+        step -= weights * _products(responses, step) / (_products(responses, weights) + 1e-300)
+        weights = weights + step
+        moved = np.vdot(step, window.times(step)).real / len(weights) * (1 + envelope.sinr) / envelope.power
+        if moved < _SETTLED + 4 * weights.size / envelope.count:
+            break
+    return weights, envelope, steps
+
+
+def _products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """first^H second in each band, as a column."""
+    return (first.conj()[:, None] @ second[..., None])[:, 0]
