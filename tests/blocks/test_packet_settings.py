@@ -1,6 +1,7 @@
 """Each GRC parameter of the Packet Source, through GRC's own loader, and what a flowgraph learns after unlock()."""
 
 import gc
+import itertools
 import socket
 import struct
 import weakref
@@ -110,18 +111,20 @@ def test_a_bad_list_of_ports_is_refused(port, transport):
 
 def test_a_block_that_is_connected_later_learns_the_rate_and_the_tuning():
     flowgraph, source = gr.top_block(), urglq.packet_source(1, 0, sample_rate=2e6, frequency=1.5e9)
-    packets, first = sequence_packets(integers(800, 1), 4), collect(flowgraph, source)
+    packets, first = sequence_packets(integers(400, 1), 4), collect(flowgraph, source)
     flowgraph.start()
     try:
-        send(packets[:100], source.port)
+        send(packets, source.port)
         wait_until(lambda: len(first.data()) == 400)
         flowgraph.lock()
         added = collect(flowgraph, source)
         flowgraph.unlock()
-        wait_until(lambda: send(packets[100:], source.port) or added.data())  # the port opens a moment after unlock()
+        later = (struct.pack("<Q", count) + bytes(16) for count in itertools.count(100))
+        wait_until(lambda: send([next(later)], source.port) or added.data())  # the port opens just after unlock()
     finally:
         stop(flowgraph)
     assert [tag[1:] for tag in tags(added)] == [("rx_rate", "2e+06"), ("rx_freq", "1.5e+09")]
+    assert source.counts()["restarts"] == 0
 
 
 def test_a_dropped_source_is_freed_and_frees_its_port(backend):

@@ -124,3 +124,11 @@ def test_a_frames_time_is_read_whatever_its_unit(path, route):
         subprocess.run(["editcap", "-F", kind, path, path := path.with_suffix(f".{kind}")], check=True)
     with path.open("rb") as file:
         assert list(frames(file)) == [(1, pytest.approx(1_700_000_123, abs=0.01), bytes(60))]
+
+
+def test_a_fragment_that_differs_from_the_one_in_its_place_starts_a_new_datagram(path):
+    """A restarted sender uses its ids again at once."""
+    stale, fresh = (list(ip_packets(PACKETS[index], 5005, 700, 7)) for index in (0, 1))
+    others = [ip for packet in PACKETS[2:] for ip in ip_packets(packet, 5005)]
+    path.write_bytes(pcap_file([*stale[1:], *fresh[::-1][:1], fresh[0], fresh[1], *others], 101))
+    assert_array_equal(read_capture(path).samples, SAMPLES[:, 100:])

@@ -115,3 +115,13 @@ def test_a_port_for_each_channel(backend, portable, monkeypatch):
             got.hear(packets[: 50 + channel] + packets[51 + channel :], channel)
         got.read_until(lambda: got.samples.shape[1] == 1000)
     assert_array_equal(got.samples, zeroed(as_samples(values), 5, 50, 51, 52))
+
+
+def test_a_short_packet_keeps_its_samples_and_its_place(backend):
+    values = integers(300 * 9)
+    packets, expected = sequence_packets(values, 9), as_samples(values)
+    packets[119], expected[:, 119 * 9 + 4 : 120 * 9] = packets[119][: 8 + 4 * 16], 0
+    with listening(4) as got:
+        got.hear(packets)
+        got.read_until(lambda: got.samples.shape[1] == len(values))
+    assert_array_equal(got.samples, expected)

@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 from gnuradio.urglq import SettingError
+from gnuradio.urglq.packets.format import TURN_PACKETS, PacketFormat, as_rows
 from gnuradio.urglq.packets.pairing import MAX_SKEW
+from gnuradio.urglq.packets.receiver import Receiver
 from numpy.testing import assert_array_equal
 from packet_helpers import (
+    Outcome,
     as_samples,
     integers,
     ip_packets,
@@ -101,3 +104,18 @@ def test_a_capture_gives_the_listed_ports_or_finds_them(tmp_path, framing):
 def test_busy_ports_that_are_passed_over_are_named(tmp_path):
     got = read_capture(capture(tmp_path / "a", on_ports()), 2, port=0)
     assert got.warned("skipping the others of [42000, 42001, 42002, 42003]")
+
+
+def test_a_whole_turn_may_come_one_port_after_another():
+    values = integers(TURN_PACKETS // 4 * STEPS)
+    got = receive([item for row in on_ports(values) for item in row], ports=PORTS, batch=TURN_PACKETS)
+    assert_array_equal(got.samples, as_samples(values))
+
+
+def test_a_slow_sender_soon_shows_that_a_port_is_silent():
+    outcome = Outcome()
+    receiver = Receiver(PacketFormat(2), 1000, outcome.tally, (7, 8))
+    receiver.push(*as_rows(sequence_packets(VALUES[: 20 * STEPS, 0], STEPS)))
+    assert not outcome.warnings
+    receiver.framing.hurry()
+    assert outcome.warned("ports [8] sent none")

@@ -285,3 +285,12 @@ def test_what_a_newcomer_needs_is_said_again_on_request(backend, at, gaps):
     got = outcome.of(receiver, 4, room=25)
     assert got.news == [(0, False, (1_700_000_000, pytest.approx(at / 1e6)), 1e6, 2.25e9)]
     assert got.gaps == (gaps or [(2000 - at, 60)])
+
+
+def test_a_long_loss_at_the_counts_first_turn_does_not_shorten_the_second():
+    def stamp(index):
+        seconds, fraction = divmod(10 * index * STEPS, 20_000)
+        return {"seconds": 9 + seconds, "fraction": fraction, "kind": 1}
+
+    got = receive_vita(single_stream(stamp, range(90, 110)), 4, "ci16_be", sample_rate=2000)
+    assert_array_equal(got.samples, zeroed(SAMPLES, STEPS, *range(90, 110)))
