@@ -5,12 +5,13 @@ from __future__ import annotations
 import itertools
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from ..kernels import Measures
 from ..methods.bands import BandSolver
+from ..methods.modulus import ModulusRefiner
 from ..methods.settings import Settings
 from ..methods.solver import Health, Solver
 from ..methods.status import Doubt, Status
@@ -31,6 +32,7 @@ class Adapter:
         self._tagged_rate: float | None = None
         self._arguments = settings.for_solver
         self._solver = (BandSolver if settings.bands > 1 else Solver)(settings.method, Settings(**self._arguments))
+        self._refiner: ModulusRefiner | None = None
         self._weights: np.ndarray | None = None
         self._windows = 0  # weighed so far
         self._watched: deque[int] = deque()
@@ -48,6 +50,8 @@ class Adapter:
     def forget(self) -> None:
         with self._lock:
             self._solver.forget()
+            if self._refiner:
+                self._refiner.forget()
 
     def weights(self) -> np.ndarray:
         if (newest := self._weights) is not None:
@@ -60,13 +64,15 @@ class Adapter:
         with self._lock:
             self._follow_settings()
             status, clipped = self._solver.status(self.weights()), self.condition.clipped
+            if status and self._refiner:
+                status = self._refiner.status(status)
         doubts = [self.wideband] if self.wideband else []
         if clipped:
             shares = np.array(clipped)
             doubts.append(Doubt("clipping", clipping_text(shares), int(shares.argmax())))
         return status.doubting(*doubts) if status and doubts else status
 
-    def weigh(self, estimates: Estimates) -> np.ndarray:
+    def weigh(self, estimates: Estimates, streams: Sequence[np.ndarray] = ()) -> np.ndarray:
         """One finite complex64 row of weights for each window."""
         count, means = len(estimates.covariances), estimates.means
         fresh, stand_ins = set(estimates.fresh), set(estimates.stand_ins)
@@ -91,7 +97,9 @@ class Adapter:
                         runs.append(self._weights[None])
                     else:
                         window_means = None if means is None else means[start:stop]
-                        runs.append(self._solve(estimates.covariances[start:stop], window_means))
+                        size = self._applied.snapshots
+                        samples = [stream[start * size : stop * size] for stream in streams]
+                        runs.append(self._solve(estimates.covariances[start:stop], window_means, samples))
                 start = stop
             if end - 1 in watched and self._watcher and (status := self.status()):
                 self._watcher(self._windows + end - 1, [status])
@@ -102,7 +110,7 @@ class Adapter:
         """The solver's short cut, for plain estimates. It may do only the first windows, or none."""
         with self._lock:
             self._follow_settings()
-            is_usual = not (self._applied.hold or self._watched or self.condition.forgetting)
+            is_usual = not (self._applied.hold or self._watched or self.condition.forgetting or self._refiner)
             if not (is_usual and isinstance(self._solver, Solver) and self._applied.snapshots >= len(streams)):
                 return None
             if not (result := self._solver.beamform(streams, out)) or not len(result[1]):
@@ -123,9 +131,15 @@ class Adapter:
         if arguments != self._arguments or settings.method != self._solver.method:
             self._arguments = arguments
             self._solver.change(settings.method, Settings(**arguments))
+            if self._refiner:
+                self._refiner.change(self._solver.settings)
+        if settings.signal == "any":
+            self._refiner = None
+        elif not self._refiner:
+            self._refiner = ModulusRefiner(self._solver.settings)
         self._solver.forgetting = self.condition.forgetting  # type: ignore[union-attr]
 
-    def _solve(self, covariances: np.ndarray, means: np.ndarray | None) -> np.ndarray:
+    def _solve(self, covariances: np.ndarray, means: np.ndarray | None, samples: list[np.ndarray]) -> np.ndarray:
         settings = self._applied
         if settings.hold and self._weights is not None:
             self._solver.observe(covariances, means)
@@ -141,6 +155,8 @@ class Adapter:
                 self._warn(
                     "singular", "the covariance is singular: a channel is dead or duplicated, or there is no noise"
                 )
+            if self._refiner:
+                rows = self._refiner(samples, rows)
             if not usable.all():
                 self._warn(
                     "unusable", "a window is all zeros, not finite or not solvable; keeping the last good weights"

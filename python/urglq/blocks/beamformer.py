@@ -103,7 +103,7 @@ class beamformer(AdaptiveBlock):
 
     def _weigh(self, offset: int, streams: list[np.ndarray]) -> np.ndarray:
         estimates = self._estimator.estimate(offset, streams, self.settings)
-        rows = self._adapter.weigh(estimates)
+        rows = self._adapter.weigh(estimates, streams)
         self._report(estimates, rows)
         return rows
 

@@ -15,6 +15,7 @@ import numpy as np
 from ..declarations import FLAG, Setting, choice, declared, describe, number, setting, whole
 from ..errors import MAX_SNAPSHOTS, SettingError
 from ..kernels.bands import check_bands
+from ..methods.modulus import check_modulus
 from ..methods.registry import METHODS
 from ..methods.settings import DEFAULT_METHOD, DEFAULT_SNAPSHOTS, Settings, array_for
 from ..model.array import Array
@@ -103,6 +104,8 @@ class BlockSettings(Settings):
             raise SettingError(f"forward_backward needs {MIRROR_IMAGE}")
         if self.source == "stream":
             check_bands(self.bands, self.snapshots, self.array.channels)
+        if self.signal != "any":
+            check_modulus(self.method, self)
 
     @property
     def beams(self) -> int:

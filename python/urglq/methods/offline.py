@@ -14,8 +14,8 @@ from ..errors import DataError, SettingError, UrglqWarning, check_choice, check_
 from ..kernels.bands import BandFilter, measure_bands
 from ..model.array import Array
 from .bands import BandSolver
-from .modulus import SIGNALS, ModulusRefiner, check_modulus
-from .settings import DEFAULT_METHOD, Settings, array_for
+from .modulus import ModulusRefiner, check_modulus
+from .settings import DEFAULT_METHOD, SIGNALS, Settings, array_for
 from .solver import Health, Solver
 from .status import Status
 

@@ -13,7 +13,6 @@ from ..status import Doubt, Status
 from .lock import Lock
 from .window import Window
 
-SIGNALS = ("any", "constant-modulus")
 _LEAST_SNAPSHOTS = 128
 _SNAPSHOTS_PER_CHANNEL = 16  # with fewer, some sum of the channels is steady by chance
 _CLEAR_DB = 12.0  # of SINR, at which a constant modulus cannot be missed
