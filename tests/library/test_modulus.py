@@ -12,34 +12,16 @@ from gnuradio.urglq.methods.status import Status
 from helpers import gaussian, plane_waves
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from radio import Radio, sinr_db
 
 K, WINDOWS, LOOK = 2048, 20, 10
 HINT = {"signal": "constant-modulus", "snapshots": K}
 FITS = Status((), 1.0, 30.0, True)
 
 
-class Bench:
-    """A half-wavelength line with errors of 5%, and unit noise."""
-
+class Bench(Radio):
     def __init__(self, channels=4, seed=0, count=K * WINDOWS):
-        self.rng, self.channels, self.count = np.random.default_rng(seed), channels, count
-        self.gains = 1 + 0.07 * gaussian(self.rng, channels, 1)
-        self.array, self.time = urglq.Array.ula(channels), np.arange(count)
-
-    def fm(self, step=0.2):
-        return np.exp(1j * np.cumsum(step * np.repeat(self.rng.choice((-1, 1), self.count // 8), 8)))
-
-    def noise(self):
-        return gaussian(self.rng, self.count)
-
-    def qam(self):
-        return self.rng.choice((-3, -1, 1, 3), (self.count, 2)) @ [1, 1j] / 10**0.5
-
-    def wave(self, angle, db, waveform):
-        return self.gains * plane_waves(self.channels, np.atleast_1d(angle)) * 10 ** (db / 20) * waveform
-
-    def hear(self, *waves):
-        return (sum(waves) + gaussian(self.rng, self.channels, self.count)).astype(np.complex64)
+        super().__init__(channels, seed, count)
 
     def refined(self, x, rows=None, **more):
         """From delay-and-sum weights, unless others are given. Returns the rows and the refiner."""
@@ -49,13 +31,6 @@ class Bench:
     @property
     def plain(self):
         return np.tile(plane_waves(self.channels, [LOOK]).T / self.channels, (self.count // K, 1))
-
-
-def sinr_db(inputs, wanted):
-    """Of the best fixed sum of the inputs, so a wandering gain counts as noise."""
-    inputs = np.atleast_2d(inputs).T.astype(complex)
-    error = np.linalg.lstsq(inputs, wanted, rcond=None)[1][0]
-    return 10 * np.log10(np.vdot(wanted, wanted).real / error - 1)
 
 
 def output(x, rows):

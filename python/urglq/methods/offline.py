@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import kernels
-from ..errors import DataError, SettingError, UrglqWarning, check_choice, check_snapshots
+from ..errors import DataError, SettingError, UrglqWarning, check_snapshots
 from ..kernels.bands import BandFilter, measure_bands
 from ..model.array import Array
 from .bands import BandSolver
 from .modulus import ModulusRefiner, check_modulus
-from .settings import DEFAULT_METHOD, SIGNALS, Settings, array_for
+from .settings import DEFAULT_METHOD, Settings, array_for
 from .solver import Health, Solver
 from .status import Status
+from .training import TrainedSolver, training_covariance
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ def beamform(
     look: float = 0.0,
     *,
     method: str = DEFAULT_METHOD,
-    signal: str = SIGNALS[0],
+    training: ArrayLike | None = None,
     **settings: Any,
 ) -> Beamformed:
     """The Beamformer block's work, without a flowgraph: `beamform(x, array, 10, bands=64, snapshots=65536)`.
@@ -49,14 +50,19 @@ def beamform(
     array: the geometry; or for power-inversion, the number of channels
     look: the wanted signal's direction, in degrees
     method: a name in `urglq.METHODS`
-    signal: "constant-modulus" refines the weights by the waveform, for FM, GMSK and unfiltered PSK; or "any"
-    settings: `bands`, `snapshots`, `sample_rate`, `interferers` and the others that the Weights block has
+    training: channels x any count of samples without the wanted signal, from which to learn the interference
+    settings: `bands`, `snapshots`, `sample_rate`, `signal` and the others that the Weights block has
     """
     checked = Settings(array_for(method, array), look, **settings)
     channels, snapshots, bands = checked.array.channels, check_snapshots(checked.snapshots), checked.bands
-    solver = (BandSolver if bands > 1 else Solver)(method, checked)
+    solver: Solver | BandSolver | TrainedSolver
+    if training is None:
+        solver = (BandSolver if bands > 1 else Solver)(method, checked)
+    else:
+        solver = TrainedSolver(method, checked)
+        solver.train(*training_covariance([np.asarray(training)], checked))
     refiner = None
-    if check_choice("signal", signal, SIGNALS) != SIGNALS[0]:
+    if checked.signal == "constant-modulus":
         check_modulus(method, checked)
         refiner = ModulusRefiner(checked)
     x = np.ascontiguousarray(samples, np.complex64)

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import SettingError
+from ..look_sector import Looks, beam_sectors
 from ..settings import BLIND_METHODS, Settings
 from ..status import Doubt, Status
 from .lock import Lock
@@ -38,21 +39,19 @@ class ModulusRefiner:
     looks: (azimuth, elevation or None) of each of several beams, in degrees; None: the one look of `settings`
     """
 
-    def __init__(self, settings: Settings, looks: Sequence[tuple[float, float | None]] | None = None) -> None:
+    def __init__(self, settings: Settings, looks: Looks = None) -> None:
         self._locks: list[Lock] = []
         self._shape: tuple[int, ...] = ()
         self.change(settings, looks)
 
-    def change(self, settings: Settings, looks: Sequence[tuple[float, float | None]] | None = None) -> None:
+    def change(self, settings: Settings, looks: Looks = None) -> None:
         """A signal that is held stays so, with no step in its phase, if it is in the new sector too."""
-        beams = [replace(settings, look=look, elevation=up) for look, up in looks] if looks else [settings]
-        listed = [settings.array.steering(angle) for angle in settings.interferers or ()]
-        others = [listed + [other.presumed for other in beams if other is not beam] for beam in beams]
-        shape = len(beams), settings.bands, settings.array.channels
+        sectors = beam_sectors(settings, looks)
+        shape = len(sectors), settings.bands, settings.array.channels
         if shape != self._shape:
-            self._locks = [Lock(*each) for each in zip(beams, others, strict=True)]
-        for lock, *each in zip(self._locks, beams, others, strict=True):
-            lock.change(*each)  # type: ignore[arg-type]
+            self._locks = [Lock(sector) for sector in sectors]
+        for lock, sector in zip(self._locks, sectors, strict=True):
+            lock.change(sector)
         self._shape, self._snapshots = shape, int(settings.snapshots)
 
     def forget(self) -> None:

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..settings import Settings
+from ..look_sector import Sector
 from .envelope import Envelope
-from .sector import Sector
 from .window import Window
 
 LEAST_SINR = 10**0.5  # under 5 dB, an envelope says less than the covariance does
@@ -34,13 +32,12 @@ class Lock:
     unsteady: the windows since the output was last seen to be steady
     """
 
-    def __init__(self, settings: Settings, others: Sequence[np.ndarray]) -> None:
-        self.change(settings, others)
+    def __init__(self, sector: Sector) -> None:
+        self.change(sector)
         self.forget()
 
-    def change(self, settings: Settings, others: Sequence[np.ndarray]) -> None:
-        self._settings, self._others, self._unchecked = settings, others, _CHECK_EVERY
-        vars(self).pop("_sector", None)
+    def change(self, sector: Sector) -> None:
+        self._sector, self._unchecked = sector, _CHECK_EVERY
 
     def forget(self) -> None:
         self._weights: np.ndarray | None = None
@@ -49,10 +46,6 @@ class Lock:
         self._refused = _SEARCH_COST  # windows since the robust weights led to a steady signal that was not wanted
         self.sinr: float | None = None
         self.unsteady = np.inf
-
-    @cached_property
-    def _sector(self) -> Sector:
-        return Sector(self._settings, self._others)
 
     def refine(self, window: Window, robust: np.ndarray) -> np.ndarray:
         self._credit = min(self._credit + 1, _MOST_CREDIT)
@@ -96,7 +89,7 @@ class Lock:
             yield robust
         if self._credit >= _SEARCH_COST:
             self._credit -= _SEARCH_COST
-            yield from window.search(robust[0] if len(robust) == 1 else self._settings.presumed)
+            yield from window.search(robust[0] if len(robust) == 1 else self._sector.settings.presumed)
 
     def _is_wanted(self, window: Window, weights: np.ndarray, envelope: Envelope) -> bool:
         if envelope.is_bare_carrier():

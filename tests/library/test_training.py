@@ -1,0 +1,161 @@
+"""Learning the interference from samples without the wanted signal."""
+
+import numpy as np
+import pytest
+from gnuradio import urglq
+from gnuradio.urglq import kernels
+from gnuradio.urglq.methods.offline import beamform
+from gnuradio.urglq.methods.settings import Settings
+from gnuradio.urglq.methods.training import TrainedSolver, training_covariance
+from helpers import gaussian, plane_waves
+from radio import Radio, sinr_db
+
+LOOK, K = 10, 4096
+
+
+def causes(status):
+    return [doubt.cause for doubt in status.doubts if "training" in doubt.cause]
+
+
+def loss_db(result, x, s):
+    return sinr_db(x, s) - sinr_db(result.samples[32:-32], s[32:-32])
+
+
+def scene(r, wanted_db=20, jammer=-30, jammer_db=30, also=0):
+    """The live samples, the training samples and the wanted waveform."""
+    x = r.hear(r.wave(12, wanted_db, s := r.noise()), r.wave(jammer, jammer_db, r.noise()), also)
+    return x, r.hear(r.wave(jammer, 30, r.noise())), s
+
+
+def test_smi_is_the_textbook_mvdr_on_the_training_samples(backend):
+    x, training, _ = scene(r := Radio())
+    a, t = plane_waves(4, [LOOK])[:, 0], training.astype(complex)
+    direction = np.linalg.solve(t @ t.conj().T, a)
+    weights = beamform(x, r.array, LOOK, method="smi", training=training).weights
+    np.testing.assert_allclose(weights, np.tile(direction / np.vdot(a, direction), (4, 1)), atol=1e-3)
+
+
+@pytest.mark.parametrize("bands", [1, 8])
+@pytest.mark.parametrize("method", ["urglq-refined", "smi", "loaded-smi", "robust-capon"])
+def test_a_strong_signal_is_not_cancelled(backend, method, bands):
+    x, training, s = scene(r := Radio(), 30)
+    result = beamform(x, r.array, LOOK, method=method, training=training, bands=bands, snapshots=8192)
+    assert sinr_db(np.array([np.roll(s, lag) for lag in range(-7, 8)]), result.samples) > 25
+    assert bands > 1 or loss_db(result, x, s) < (4 if method == "robust-capon" else 0.3)
+    assert not causes(result.status)
+
+
+def test_power_inversion_keeps_a_signal_that_is_over_the_noise():
+    x, training, s = scene(Radio())
+    assert sinr_db(beamform(x, 4, method="power-inversion").samples, s) < -10
+    assert sinr_db(beamform(x, 4, method="power-inversion", training=training).samples, s) > 17
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("channels", [2, 4, 8])
+@pytest.mark.parametrize("wanted_db", [-15, 0, 25])
+@pytest.mark.parametrize("jammer", [-30, 5])
+def test_the_default_is_near_its_best_even_with_a_jammer_in_the_sector(seed, channels, wanted_db, jammer):
+    x, training, s = scene(r := Radio(channels, seed), wanted_db, jammer)
+    result = beamform(x, r.array, LOOK, training=training)
+    best = sinr_db(x, s)
+    assert best < -12 or loss_db(result, x, s) < (0.3 if best > 0 else 1.5)
+    assert "stale-training" not in causes(result.status)
+    assert best < 3 or result.status.sinr_db == pytest.approx(best, abs=1)
+
+
+@pytest.mark.parametrize("bands", [1, 4])
+def test_the_default_learns_a_response_that_is_far_from_a_plane_wave(bands):
+    r = Radio(6, count=1 << 16)
+    s, scattered = r.noise(), 0.6 * gaussian(r.rng, 6, 1)
+    x = r.hear(r.wave(12, 25, s), 10 ** (25 / 20) * scattered * s, r.wave(-30, 28, r.noise()))
+    result = beamform(x, r.array, LOOK, training=r.hear(r.wave(-30, 28, r.noise())), bands=bands)
+    assert loss_db(result, x, s) < 0.5
+
+
+@pytest.mark.parametrize(("jammer_db", "gain"), [(40, 1), (15, 1), (30, 10), (30, 0.1)])
+def test_a_change_of_level_does_not_make_the_training_stale(jammer_db, gain):
+    x, training, s = scene(r := Radio(5), jammer=5, jammer_db=jammer_db)
+    result = beamform(x, r.array, LOOK, training=gain * training)
+    assert loss_db(result, x, s) < 0.5 and not causes(result.status)
+
+
+@pytest.mark.parametrize("bands", [1, 4])
+@pytest.mark.parametrize("wanted_db", [-12, 10])
+@pytest.mark.parametrize("new_db", [5, 35])
+def test_a_jammer_that_the_training_lacks_is_nulled_and_told_of(bands, wanted_db, new_db):
+    r = Radio(6)
+    x, training, s = scene(r, wanted_db, also=r.wave(40, new_db, r.noise()))
+    result = beamform(x, r.array, LOOK, training=training, bands=bands)
+    assert loss_db(result, x, s) < 1
+    for each in result, beamform(x, r.array, LOOK, training=training, bands=bands, method="smi"):
+        assert causes(each.status) == ["stale-training"] and not each.status.model_fits
+
+
+def test_training_that_holds_the_signal_is_told_of():
+    x, _, _ = scene(r := Radio())
+    assert causes(beamform(x, r.array, LOOK, training=x).status) == ["signal-in-training"]
+
+
+@pytest.mark.parametrize("wanted_db", [-10, 20])
+@pytest.mark.parametrize("dead", [(0,), (1,), (0, 1)])
+def test_a_channel_that_is_dead_in_either_is_left_out(dead, wanted_db):
+    *both, s = scene(r := Radio(5), wanted_db)
+    for which in dead:
+        both[which][2] = 0
+    result = beamform(both[0], r.array, LOOK, training=both[1])
+    assert loss_db(result, np.delete(both[0], 2, axis=0), s) < 0.5 and not result.weights[:, 2].any()
+
+
+def test_training_for_each_window_follows_a_jammer_however_it_is_batched():
+    r = Radio(count=12 * K)
+    angles = np.repeat(r.rng.uniform(-50, -20, 12), K)
+    x, training, s = scene(r, 30, angles)
+    live, taught = (kernels.covariances(list(each), K) for each in (x, training))
+    taught[0] = np.nan
+    solver = TrainedSolver("urglq-refined", Settings(r.array, LOOK))
+    solver(live[:1], training=taught[:1])
+    assert causes(solver.status(np.ones(4))) == ["stale-training"]
+    whole = solver(live[1:], training=taught[1:])[0]
+    y = (np.repeat(whole, K, axis=0).T.conj() * x[:, K:]).sum(axis=0)
+    assert sinr_db(y, s[K:]) > 34.5
+    solver.forget()
+    parts = []
+    for index in range(12):
+        parts.append(solver(live[index : index + 1], training=taught[index : index + 1])[0])
+        solver.status(parts[-1][0])
+    assert (np.concatenate(parts[1:]) == whole).all()
+
+
+def test_a_recording_outlasts_a_restart_and_a_stream_does_not():
+    x, training, _ = scene(r := Radio(count=K))
+    live, settings = kernels.covariances(list(x), K), Settings(r.array, LOOK)
+    taught, count = training_covariance([training[:, :1000], training[:, 1000:]], settings)
+    np.testing.assert_allclose(taught, training @ training.conj().T / K, rtol=1e-4)
+    solver = TrainedSolver("smi", settings)
+    untrained, trained = solver(live)[0], solver(live, training=taught[None])[0]
+    assert (solver(live, training=0 * live)[0] == trained).all() and not np.allclose(trained, untrained, atol=0.1)
+    solver.forget()
+    assert (solver(live)[0] == untrained).all()
+    solver.train(taught, count)
+    solver.forget()
+    assert (solver(live)[0] == trained).all()
+
+
+def test_bad_training_is_refused_or_told_of():
+    x, training, s = scene(r := Radio())
+    for bad, error, words in (
+        (training[:3], urglq.SettingError, "training must be 4 channels"),
+        (training[:, :9], urglq.DataError, "at least 16"),
+        (0 * training, urglq.DataError, "it has 0"),
+    ):
+        with pytest.raises(error, match=words):
+            beamform(x, r.array, LOOK, training=bad)
+    solver = TrainedSolver("smi", Settings(r.array))
+    with pytest.raises(urglq.SettingError, match="shape"):
+        solver.train(np.eye(3), 100)
+    with pytest.raises(urglq.DataError, match="not finite"):
+        solver.train(np.full((4, 4), np.nan), 100)
+    training[1, 5000] = np.nan
+    with pytest.warns(urglq.UrglqWarning, match="4096 training samples"):
+        assert loss_db(beamform(x, r.array, LOOK, training=training), x, s) < 0.3
