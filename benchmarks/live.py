@@ -211,7 +211,9 @@ def source_cost(*options: str, framing: str = "sequence") -> float:
     before = time.process_time()
     try:
         sent = emulate(source.port, f"--framing={framing}", *options)
-        time.sleep(0.3)
+        deadline = time.monotonic() + COST_SECONDS
+        while source.counts()["packets"] < sent["packets"] and time.monotonic() < deadline:
+            time.sleep(0.02)
         used = time.process_time() - before
     finally:
         flowgraph.stop()

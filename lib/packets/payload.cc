@@ -6,6 +6,11 @@
 #include <stdexcept>
 #include <type_traits>
 
+#if defined(__x86_64__) && defined(__GNUC__)
+#define URGLQ_AVX2
+#include <immintrin.h>
+#endif
+
 namespace urglq::packets {
 
 namespace {
@@ -31,14 +36,39 @@ inline Component load(const uint8_t* bytes) {
 }
 
 template <typename Component, bool Swapped>
-inline void convert(const uint8_t* __restrict bytes, size_t samples, float* __restrict out) {
+inline float scaled(const uint8_t* bytes, size_t index) {
     constexpr float full_scale = std::is_integral_v<Component> ? 1ull << (8 * sizeof(Component) - 1) : 1;
     constexpr float zero = std::is_unsigned_v<Component> ? full_scale : 0;
-    for (size_t index = 0; index < 2 * samples; ++index) {
-        const auto value = static_cast<float>(load<Component, Swapped>(bytes + index * sizeof(Component)));
-        out[index] = (value - zero) * (1 / full_scale);
+    return (static_cast<float>(load<Component, Swapped>(bytes + index * sizeof(Component))) - zero) * (1 / full_scale);
+}
+
+template <typename Component, bool Swapped>
+inline void convert(const uint8_t* __restrict bytes, size_t samples, float* __restrict out) {
+    for (size_t index = 0; index < 2 * samples; ++index) out[index] = scaled<Component, Swapped>(bytes, index);
+}
+
+#ifdef URGLQ_AVX2
+// The commonest case in one pass: four steps of four interleaved channels of ci16_le at a time, and at least four.
+__attribute__((target("avx2"))) void convert_four(const uint8_t* bytes, size_t steps, float* const* outputs,
+                                                  size_t at) {
+    const __m256i by_channel = _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7);
+    const __m256 scale = _mm256_set1_ps(0x1p-15f);
+    float* const out[] = {outputs[0] + 2 * at, outputs[1] + 2 * at, outputs[2] + 2 * at, outputs[3] + 2 * at};
+    for (size_t next = 0; next < steps; next += 4) {
+        const size_t step = std::min(next, steps - 4);  // the last four may overlap those before
+        const auto* words = reinterpret_cast<const __m256i*>(bytes + 16 * step);
+        for (float* stream : out) __builtin_prefetch(stream + 2 * step + 384, 1);  // another core read them last
+        const __m256i early = _mm256_permutevar8x32_epi32(_mm256_loadu_si256(words), by_channel);
+        const __m256i late = _mm256_permutevar8x32_epi32(_mm256_loadu_si256(words + 1), by_channel);
+        const __m256i even = _mm256_unpacklo_epi64(early, late), odd = _mm256_unpackhi_epi64(early, late);
+        const __m128i channels[] = {_mm256_castsi256_si128(even), _mm256_castsi256_si128(odd),
+                                    _mm256_extracti128_si256(even, 1), _mm256_extracti128_si256(odd, 1)};
+        for (size_t channel = 0; channel < 4; ++channel)
+            _mm256_storeu_ps(out[channel] + 2 * step,
+                             _mm256_mul_ps(_mm256_cvtepi32_ps(_mm256_cvtepi16_epi32(channels[channel])), scale));
     }
 }
+#endif
 
 // I and Q in three bytes, most significant bit first.
 inline void convert_packed(const uint8_t* __restrict bytes, size_t samples, float* __restrict out) {
@@ -58,7 +88,7 @@ inline void split(const uint8_t* __restrict bytes, size_t steps, size_t channels
                         bytes + (step * channels + channel) * Size, Size);
 }
 
-#if defined(__x86_64__) && defined(__GNUC__)
+#ifdef URGLQ_AVX2
 template <auto Loop, typename... Arguments>
 __attribute__((target("avx2"), flatten)) void with_avx2(Arguments... arguments) {
     Loop(arguments...);
@@ -122,6 +152,9 @@ Payload::Payload(size_t channels, const std::string& sample_type, bool planar) :
     sample_size_ = chosen.sample_size;
     convert_ = chosen.convert;
     split_ = planar || channels == 1 ? nullptr : chosen.splitter(channels);
+#ifdef URGLQ_AVX2
+    if (!planar && channels == 4 && sample_type == "ci16_le" && __builtin_cpu_supports("avx2")) both_ = convert_four;
+#endif
 }
 
 void Payload::decode(const Rows& rows, size_t first, size_t count, float* const* outputs, size_t at) const {
@@ -130,10 +163,14 @@ void Payload::decode(const Rows& rows, size_t first, size_t count, float* const*
     const size_t plane = split_ ? scratch_bytes / channels_ : steps * sample_size_;
     for (size_t row = first / steps, step = first % steps; count;) {
         const size_t length = std::min({count, steps - step, most});
-        if (split_) split_(rows.row(row) + step * step_size(), length, channels_, scratch);
-        const uint8_t* planes = split_ ? scratch : rows.row(row) + step * sample_size_;
-        for (size_t channel = 0; channel < channels_; ++channel)
-            convert_(planes + channel * plane, length, outputs[channel] + 2 * at);
+        const uint8_t* bytes = rows.row(row) + step * (split_ ? step_size() : sample_size_);
+        if (both_ && length >= 4) {
+            both_(bytes, length, outputs, at);
+        } else {
+            if (split_) split_(bytes, length, channels_, scratch);
+            for (size_t channel = 0; channel < channels_; ++channel)
+                convert_((split_ ? scratch : bytes) + channel * plane, length, outputs[channel] + 2 * at);
+        }
         at += length, count -= length, step += length;
         if (step == steps) ++row, step = 0;
     }

@@ -28,6 +28,7 @@ private:
 
     Convert convert_ = nullptr;
     Split split_ = nullptr;
+    void (*both_)(const std::uint8_t* bytes, std::size_t steps, float* const* outputs, std::size_t at) = nullptr;
 };
 
 }  // namespace urglq::packets
