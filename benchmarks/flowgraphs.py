@@ -76,9 +76,18 @@ def beamformer(flowgraph: gr.top_block, channels: int, **settings: Any) -> tuple
     return [block], block
 
 
+def several(flowgraph: gr.top_block, channels: int) -> tuple[list[Any], Any]:
+    block = urglq.multi_beamformer(scene(channels)[1]["array"], [10, -30, 40, -60])
+    for port in range(1, 4):
+        flowgraph.connect((block, port), blocks.null_sink(gr.sizeof_gr_complex))
+    return [block], block
+
+
 def chain(flowgraph: gr.top_block, channels: int, **settings: Any) -> tuple[list[Any], Any]:
     covariance, combiner = urglq.covariance(channels, 4096), urglq.apply_weights(channels, 4096)
-    flowgraph.connect(covariance, urglq.weights(**scene(channels)[1] | {"interferers": None} | settings), (combiner, channels))
+    flowgraph.connect(
+        covariance, urglq.weights(**scene(channels)[1] | {"interferers": None} | settings), (combiner, channels)
+    )
     return [covariance, combiner], combiner
 
 
@@ -171,6 +180,7 @@ def variations(channels: int, stock: str) -> dict[str, tuple[tuple[int, ...], Ca
         "1% lost": ((4,), partial(rate, beamformer, channels, feed=lossy), "default", None),
         "behind Calibrate": ((4,), partial(rate, calibrated, channels, feed=skewed), "default", 0.85),
         "64 bands, K=65536": ((4,), former(bands=64, snapshots=65536), "Multiply by Matrix, default buffers", 0.5),
+        "four beams": ((10,), partial(rate, several, channels), "default", 0.5),
         "as three blocks": ((4, 10), partial(rate, chain, channels), "default", 0.6),
     }
 

@@ -85,6 +85,13 @@ parameters:
   default: any
   options: [any, constant-modulus]
   hide: ${ 'part' if signal == 'any' else 'none' }
+- id: training
+  label: Training Inputs
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'part' if training == False else 'none' }
 - id: hold
   label: Hold
   dtype: bool
@@ -136,7 +143,7 @@ parameters:
   hide: ${ 'part' if covariance_output else 'all' }
 inputs:
 - dtype: complex
-  multiplicity: ${ getattr(array, 'channels', array if isinstance(array, int) else 4) }
+  multiplicity: ${ getattr(array, 'channels', array if isinstance(array, int) else 4) * (2 if training else 1) }
 - domain: message
   id: command
   optional: true
@@ -176,9 +183,9 @@ templates:
         ${array}, look=${look}, interferers=${interferers}, snapshots=${snapshots}, method=${method},
         half_width=${half_width}, order=${order}, quadrature='${quadrature}', qcqp='${qcqp}',
         elevation=${elevation}, reference=${reference}, bands=${bands}, sample_rate=${sample_rate},
-        signal=${signal}, hold=${hold}, forgetting=${forgetting}, forward_backward=${forward_backward},
-        timing='${timing}', threads=${threads}, covariance_output=${covariance_output},
-        weights_output=${covariance_output} and ${weights_output})
+        signal=${signal}, training=${training}, hold=${hold}, forgetting=${forgetting},
+        forward_backward=${forward_backward}, timing='${timing}', threads=${threads},
+        covariance_output=${covariance_output}, weights_output=${covariance_output} and ${weights_output})
   callbacks:
   - set_array(${array})
   - set_look(${look})
@@ -195,14 +202,14 @@ templates:
 documentation: |-
   Keeps the signal from the look direction and nulls the jammers. This is Covariance, Weights and Apply Weights in one block: start here.
 
-  Inputs: one complex stream per element, in the array's order.
+  Inputs: one complex stream per element, in the array's order; then as many Training Inputs, if asked for.
   beam: the clean stream, at the input rate. The wanted signal keeps about the gain and phase that it has on channel 0.
   R, w: the column-major covariance and the weights of each window, if asked for. w is offered together with R.
   command: a dictionary or a (key . value) pair. Keys: look, interferers, method, half_width, order, elevation, reference, signal, hold, forgetting, forward_backward.
   weights: the weights w, for y = w^H x, as a complex vector. At most 200 a second.
   status: sources, noise, SINR and doubts, for the Dashboard. At most 5 a second.
 
-  Array: the id of an Array variable. For power-inversion, the number of channels will do.
+  Array: the id of an Array variable. For the method power-inversion, the number of channels will do.
   Look: the wanted signal's direction from broadside, positive toward the last element (-90 to 90 degrees on a line, else -360 to 360).
   Interferers: the jammers' directions (a list of degrees; None: find them).
   Window: K, the input samples per channel in a window; the same in all blocks of a chain (1 to 1048576 samples).
@@ -216,6 +223,7 @@ documentation: |-
   Bands: sub-bands with weights of their own, for channels that differ across the band (1 or a power of two up to 1024).
   Sample Rate: of the input; with the Array's frequency, it lets each band steer at its own (1e-06 to 1e+12 Hz; None: from rx_rate tags).
   Signal: constant-modulus refines the weights by the waveform, for FM, GMSK and unfiltered PSK (any, constant-modulus).
+  Training Inputs: doubles the stream inputs: the added ones bring the scene without the wanted signal, and the interference is learnt from them.
   Hold: freezes the weights, or the first good ones to come.
   Forgetting: the weight of each window's covariance relative to the next; 0 averages nothing (0 to 0.999999).
   Forward-backward: averages the covariance with its mirror image, against coherent multipath; only for a calibrated array that is its own mirror image, such as a uniform line.

@@ -79,6 +79,13 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: training
+  label: Training Inputs
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'part' if training == False else 'none' }
 - id: hold
   label: Hold
   dtype: bool
@@ -90,6 +97,10 @@ inputs:
 - label: R
   dtype: complex
   vlen: ${ bands * getattr(array, 'channels', array if isinstance(array, int) else 4) ** 2 }
+- label: T
+  dtype: complex
+  vlen: ${ bands * getattr(array, 'channels', array if isinstance(array, int) else 4) ** 2 }
+  hide: ${ not training }
 - domain: message
   id: command
   optional: true
@@ -119,7 +130,8 @@ templates:
     urglq.weights(
         ${array}, look=${look}, interferers=${interferers}, snapshots=${snapshots}, method=${method},
         half_width=${half_width}, order=${order}, quadrature='${quadrature}', qcqp='${qcqp}',
-        elevation=${elevation}, reference=${reference}, bands=${bands}, sample_rate=${sample_rate}, hold=${hold})
+        elevation=${elevation}, reference=${reference}, bands=${bands}, sample_rate=${sample_rate},
+        training=${training}, hold=${hold})
   callbacks:
   - set_array(${array})
   - set_look(${look})
@@ -134,12 +146,13 @@ documentation: |-
   Turns each covariance into beamforming weights. A covariance that is zero or not finite gets the last good weights.
 
   R: M x M values per band, column-major, from Covariance.
+  T: with Training Inputs, the same of the scene without the wanted signal.
   w: M weights per band, for Apply Weights. Connect a Null Sink if only the messages are used.
   command: a dictionary or a (key . value) pair. Keys: look, interferers, method, half_width, order, elevation, reference, hold.
   weights: the weights w, for y = w^H x, as a complex vector. At most 200 a second.
   status: sources, noise, SINR and doubts, for the Dashboard. At most 5 a second.
 
-  Array: the id of an Array variable. For power-inversion, the number of channels will do.
+  Array: the id of an Array variable. For the method power-inversion, the number of channels will do.
   Look: the wanted signal's direction from broadside, positive toward the last element (-90 to 90 degrees on a line, else -360 to 360).
   Interferers: the jammers' directions (a list of degrees; None: find them).
   Window: K, the input samples per channel in a window; the same in all blocks of a chain (1 to 1048576 samples).
@@ -152,5 +165,6 @@ documentation: |-
   Reference Element: the element that power-inversion passes unchanged (0 to M-1).
   Bands: sub-bands with weights of their own, for channels that differ across the band (1 or a power of two up to 1024).
   Sample Rate: of the input; with the Array's frequency, it lets each band steer at its own (1e-06 to 1e+12 Hz; None: from rx_rate tags).
+  Training Inputs: doubles the stream inputs: the added ones bring the scene without the wanted signal, and the interference is learnt from them.
   Hold: freezes the weights, or the first good ones to come.
 file_format: 1

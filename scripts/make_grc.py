@@ -23,8 +23,9 @@ HIDDEN_UNLESS = {
     "apply_weights.snapshots": "source == 'stream'",
     "apply_weights.timing": "source == 'stream'",
 }
-SHOWN_WHEN_CHANGED = ("elevation", "bands", "forgetting", "signal")
+SHOWN_WHEN_CHANGED = ("elevation", "bands", "forgetting", "signal", "training")
 PASSED_AS = {"weights_output": "${covariance_output} and ${weights_output}"}
+DEFAULTS = {"looks": "[10, -25]"}
 EXAMPLES = {"interferers": {"None": "Automatic", "[-30, 40]": "[-30, 40]"}}
 CHOICE_LABELS = {
     "gauss-legendre": "Gauss-Legendre",
@@ -39,7 +40,7 @@ M = "getattr(array, 'channels', array if isinstance(array, int) else 4)"
 ARRAY = {"id": "array", "label": "Array", "dtype": "raw", "default": "urglq_array_0"}
 CHANNELS = {"id": "channels", "label": "Channels", "dtype": "int", "default": "urglq_array_0.channels"}
 FIRST_HELP = {
-    "array": "Array: the id of an Array variable. For power-inversion, the number of channels will do.",
+    "array": "Array: the id of an Array variable. For the method power-inversion, the number of channels will do.",
     "channels": "Channels: M, the number of elements (2 to 64).",
 }
 MESSAGES_HELP = """\
@@ -72,12 +73,13 @@ class Block:
         self.settings = {name: everything[name] for name in (*ON_THE_FACE, *everything) if name in everything}
 
 
+SAMPLE_INPUTS = [stream(multiplicity=f"{M} * (2 if training else 1)"), message("command")]
 BLOCKS = [
     Block(
         "beamformer",
         "Beamformer",
         ARRAY,
-        [stream(multiplicity=M), message("command")],
+        SAMPLE_INPUTS,
         [
             stream("beam"),
             stream("R", vlen=f"bands * {M} ** 2", hide="not covariance_output"),
@@ -89,10 +91,30 @@ BLOCKS = [
 Keeps the signal from the look direction and nulls the jammers. This is Covariance, Weights and Apply Weights in one \
 block: start here.
 
-Inputs: one complex stream per element, in the array's order.
+Inputs: one complex stream per element, in the array's order; then as many Training Inputs, if asked for.
 beam: the clean stream, at the input rate. The wanted signal keeps about the gain and phase that it has on channel 0.
 R, w: the column-major covariance and the weights of each window, if asked for. w is offered together with R.
 {MESSAGES_HELP}""",
+    ),
+    Block(
+        "multi_beamformer",
+        "Multi-Beamformer",
+        ARRAY,
+        SAMPLE_INPUTS,
+        [
+            stream("beam", multiplicity="len(looks)"),
+            stream("R", vlen=f"bands * {M} ** 2", hide="not covariance_output"),
+            stream("w", vlen=f"len(looks) * bands * {M}", hide="not (covariance_output and weights_output)"),
+            message("weights"),
+            message("status"),
+        ],
+        f"""\
+A Beamformer with one output for each look, from one covariance and one analysis. Each beam nulls the others' signals.
+
+Inputs: one complex stream per element, in the array's order; then as many Training Inputs, if asked for.
+beam: one clean stream for each look.
+R, w: each window's column-major covariance, and the weights of one beam after another. w is offered together with R.
+{MESSAGES_HELP} One for each beam, told apart by the key `beam`.""",
     ),
     Block(
         "covariance",
@@ -111,12 +133,17 @@ R: M x M values per window and band, column-major as in gr-doa.""",
         "weights",
         "Weights",
         ARRAY,
-        [stream("R", vlen=f"bands * {M} ** 2"), message("command")],
+        [
+            stream("R", vlen=f"bands * {M} ** 2"),
+            stream("T", vlen=f"bands * {M} ** 2", hide="not training"),
+            message("command"),
+        ],
         [stream("w", vlen=f"bands * {M}"), message("weights"), message("status")],
         f"""\
 Turns each covariance into beamforming weights. A covariance that is zero or not finite gets the last good weights.
 
 R: M x M values per band, column-major, from Covariance.
+T: with Training Inputs, the same of the scene without the wanted signal.
 w: M weights per band, for Apply Weights. Connect a Null Sink if only the messages are used.
 {MESSAGES_HELP}""",
     ),
@@ -154,7 +181,9 @@ def parameter(block: Block, name: str, each: Setting) -> dict[str, Any]:
         result["category"] = each.tab
     dtypes = {float: "real", int: "int", bool: "bool", str: "string", list: "raw"}
     result["dtype"] = "enum" if is_enum(each) else "raw" if values.none else dtypes[values.type]
-    result["default"] = f"{each.default:g}" if isinstance(each.default, float) else str(each.default)
+    result["default"] = (
+        f"{each.default:g}" if isinstance(each.default, float) else DEFAULTS.get(name, str(each.default))
+    )
     options = EXAMPLES.get(name, {})
     if values.type is bool:
         options = {"False": "No", "True": "Yes"}

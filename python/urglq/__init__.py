@@ -53,6 +53,7 @@ _BLOCKS = (
     "covariance",
     "dashboard",
     "fixed_point_weights",
+    "multi_beamformer",
     "packet_source",
     "recording_sink",
     "recording_source",

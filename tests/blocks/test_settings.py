@@ -14,7 +14,7 @@ from gnuradio.urglq.cli.setting_options import add_settings, read_settings
 from helpers import ROOT, line_samples, post, run
 from test_grc import complaints, drop, platform  # noqa: F401
 
-BLOCKS = ("beamformer", "covariance", "weights", "apply_weights")
+BLOCKS = ("beamformer", "multi_beamformer", "covariance", "weights", "apply_weights")
 ARRAY = urglq.Array.ula(4)
 X = line_samples(4, [10, -30], [10, 20], 600)
 
@@ -37,21 +37,23 @@ OTHER = {
     "forward_backward": (True, {}),
     "timing": ("previous", {}),
     "signal": ("constant-modulus", {}),
+    "looks": (((5.0, None), (-20.0, 10.0)), {}),
+    "training": (True, {}),
     "threads": (3, {}),
     "source": ("message", {}),
     "covariance_output": (True, {}),
     "weights_output": (True, {"covariance_output": True}),
 }
-WIRING = ("signal", "threads", "source", "covariance_output", "weights_output")
+WIRING = ("training", "threads", "source", "covariance_output", "weights_output")
 EACH = [(block, name) for block in BLOCKS for name in settings_of(block)]
-LIVE = [name for name, each in settings_of("beamformer").items() if each.live and name not in WIRING]
+LIVE = [name for name, each in settings_of("beamformer").items() if each.live and name not in (*WIRING, "signal")]
 
 
 def outcome(shape, **settings):
     return beamform(shape, X, settings.pop("snapshots", 100), **settings).beam
 
 
-@pytest.mark.parametrize("name", [name for name in settings_of("beamformer") if name not in WIRING])
+@pytest.mark.parametrize("name", [name for name in settings_of("beamformer") if name not in (*WIRING, "signal")])
 def test_a_setting_changes_the_beam_alike_in_both_shapes(name):
     value, needs = OTHER[name]
     changed = outcome("beamformer", **needs, **{name: value})
@@ -111,14 +113,14 @@ def test_the_grc_files_are_current():
 @pytest.mark.parametrize(("block", "name"), EACH)
 def test_a_grc_parameter_and_its_callback_reach_the_setting(platform, block, name):  # noqa: F811
     value, needs = OTHER[name]
-    is_raw = settings_of(block)[name].values.none
+    is_raw = settings_of(block)[name].values.none or name == "looks"
     values = {key: str(need) for key, need in needs.items() if key == "covariance_output"}
     placed = drop(platform, f"urglq_{block}", **values, **{name: repr(value) if is_raw else str(value)})
     assert not complaints(placed)
     names = dict(placed.parent.namespace)
     assert getattr(eval(placed.templates.render("make"), names).settings, name) == value
     made = eval(drop(platform, f"urglq_{block}").templates.render("make"), names)
-    assert getattr(made.settings, name) == settings_of(block)[name].default
+    assert name == "looks" or getattr(made.settings, name) == settings_of(block)[name].default
     for callback in placed.get_callbacks():
         eval(callback.replace("self.block", "made"), names | {"made": made})
     assert (getattr(made.settings, name) == value) == settings_of(block)[name].live
@@ -143,7 +145,7 @@ def test_help_explains_every_argument(block):
     for name in inspect.signature(made).parameters:
         assert f"\n{name}: " in made.__doc__
     with pytest.raises(TypeError, match="lok"):
-        made(4 if "channels" in inspect.signature(made).parameters else ARRAY, lok=1)
+        made(4 if "channels" in inspect.signature(made).parameters else ARRAY, 1, lok=1)
 
 
 def test_positional_arguments_keep_their_order():

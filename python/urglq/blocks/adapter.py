@@ -6,15 +6,18 @@ import itertools
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
 from ..kernels import Measures
 from ..methods.bands import BandSolver
+from ..methods.looks import SolverPerLook, is_native
 from ..methods.modulus import ModulusRefiner
 from ..methods.settings import Settings
 from ..methods.solver import Health, Solver
 from ..methods.status import Doubt, Status
+from ..methods.training import TrainedSolver
 from .clipping import clipping_text
 from .estimator import Condition, Estimates
 from .settings import BlockSettings
@@ -31,7 +34,9 @@ class Adapter:
         self._warn, self._lock = warn, threading.RLock()
         self._tagged_rate: float | None = None
         self._arguments = settings.for_solver
-        self._solver = (BandSolver if settings.bands > 1 else Solver)(settings.method, Settings(**self._arguments))
+        self._looks = _looks_of(settings)
+        self._is_trained = settings.training
+        self._solver = self._make_solver(settings.method, Settings(**self._arguments), settings.training)
         self._refiner: ModulusRefiner | None = None
         self._weights: np.ndarray | None = None
         self._windows = 0  # weighed so far
@@ -43,7 +48,7 @@ class Adapter:
 
     def settle(self) -> None:
         """Wait until no window is being solved with earlier settings. Only a native call takes several at once."""
-        if self._is_native:
+        if is_native(self._solver):
             with self._lock:
                 pass
 
@@ -53,19 +58,28 @@ class Adapter:
             if self._refiner:
                 self._refiner.forget()
 
+    def train(self, covariance: np.ndarray, snapshots: float) -> None:
+        with self._lock:
+            solver = self._solver
+            if not self._is_trained:
+                solver = self._make_solver(solver.method, solver.settings, True)
+            solver.train(covariance, snapshots)
+            self._solver, self._is_trained = solver, True
+
     def weights(self) -> np.ndarray:
         if (newest := self._weights) is not None:
             return newest.copy()
         settings = self.settings
-        plain = settings.presumed / settings.array.channels
-        return np.broadcast_to(plain, settings.weights_shape).astype(np.complex64, order="C")
+        plain = np.array([settings.array.steering(*aim) for aim in settings.aims]) / settings.array.channels
+        return np.repeat(plain[:, None], settings.bands, axis=1).reshape(settings.weights_shape).astype(np.complex64)
 
-    def status(self) -> Status | None:
+    def status(self, beam: int) -> Status | None:
         with self._lock:
             self._follow_settings()
-            status, clipped = self._solver.status(self.weights()), self.condition.clipped
+            status = self._solver.status(self.weights(), *[beam] * bool(self._looks))
             if status and self._refiner:
-                status = self._refiner.status(status)
+                status = self._refiner.status(status, beam)
+            clipped = self.condition.clipped
         doubts = [self.wideband] if self.wideband else []
         if clipped:
             shares = np.array(clipped)
@@ -73,8 +87,8 @@ class Adapter:
         return status.doubting(*doubts) if status and doubts else status
 
     def weigh(self, estimates: Estimates, streams: Sequence[np.ndarray] = ()) -> np.ndarray:
-        """One finite complex64 row of weights for each window."""
-        count, means = len(estimates.covariances), estimates.means
+        """One finite complex64 row of weights for each window. A constant-modulus signal needs their samples too."""
+        count = len(estimates.covariances)
         fresh, stand_ins = set(estimates.fresh), set(estimates.stand_ins)
         watched = set()
         while self._watched and self._watched[0] < self._windows + count:
@@ -92,17 +106,16 @@ class Adapter:
                     self.condition = estimates.condition
                     self._follow_settings()
                     awaits_hold = self._applied.hold and self._weights is None
-                    stop = end if self._is_native and not awaits_hold else start + 1
+                    stop = end if is_native(self._solver) and not awaits_hold else start + 1
                     if start in stand_ins and self._weights is not None:
                         runs.append(self._weights[None])
                     else:
-                        window_means = None if means is None else means[start:stop]
-                        size = self._applied.snapshots
-                        samples = [stream[start * size : stop * size] for stream in streams]
-                        runs.append(self._solve(estimates.covariances[start:stop], window_means, samples))
+                        runs.append(self._solve(estimates, streams, start, stop))
                 start = stop
-            if end - 1 in watched and self._watcher and (status := self.status()):
-                self._watcher(self._windows + end - 1, [status])
+            if end - 1 in watched and self._watcher:
+                statuses = [status for beam in range(self.settings.beams) if (status := self.status(beam))]
+                if statuses:
+                    self._watcher(self._windows + end - 1, statuses)
         self._windows += count
         return runs[0] if len(runs) == 1 else np.concatenate(runs)
 
@@ -110,7 +123,9 @@ class Adapter:
         """The solver's short cut, for plain estimates. It may do only the first windows, or none."""
         with self._lock:
             self._follow_settings()
-            is_usual = not (self._applied.hold or self._watched or self.condition.forgetting or self._refiner)
+            is_usual = not (
+                self._applied.hold or self._watched or self.condition.forgetting or self._refiner or self._looks
+            )
             if not (is_usual and isinstance(self._solver, Solver) and self._applied.snapshots >= len(streams)):
                 return None
             if not (result := self._solver.beamform(streams, out)) or not len(result[1]):
@@ -119,35 +134,38 @@ class Adapter:
             self._windows += len(result[1])
             return result
 
-    @property
-    def _is_native(self) -> bool:
-        return bool(getattr(self._solver, "is_native", getattr(self._solver, "_native", None)))
+    def _make_solver(self, method: str, settings: Settings, is_trained: bool) -> Any:
+        kind: Any = TrainedSolver if is_trained else BandSolver if settings.bands > 1 else Solver
+        return SolverPerLook(kind, method, settings, **self._looks) if self._looks else kind(method, settings)
 
     def _follow_settings(self) -> None:
         self._applied = settings = self.settings
         arguments = settings.for_solver
         if settings.bands > 1 and not settings.sample_rate:
             arguments = arguments | {"sample_rate": self._tagged_rate}
-        if arguments != self._arguments or settings.method != self._solver.method:
-            self._arguments = arguments
-            self._solver.change(settings.method, Settings(**arguments))
-            if self._refiner:
-                self._refiner.change(self._solver.settings)
+        looks = _looks_of(settings)
+        if (arguments, looks, settings.method) != (self._arguments, self._looks, self._solver.method):
+            self._arguments, self._looks = arguments, looks
+            self._solver.change(settings.method, Settings(**arguments), **looks)
+            if self._refiner and settings.signal != "any":
+                self._refiner.change(self._solver.settings, **looks)
         if settings.signal == "any":
             self._refiner = None
         elif not self._refiner:
-            self._refiner = ModulusRefiner(self._solver.settings)
-        self._solver.forgetting = self.condition.forgetting  # type: ignore[union-attr]
+            self._refiner = ModulusRefiner(self._solver.settings, **looks)
+        self._solver.forgetting = self.condition.forgetting
 
-    def _solve(self, covariances: np.ndarray, means: np.ndarray | None, samples: list[np.ndarray]) -> np.ndarray:
-        settings = self._applied
+    def _solve(self, estimates: Estimates, streams: Sequence[np.ndarray], start: int, stop: int) -> np.ndarray:
+        settings, covariances = self._applied, estimates.covariances[start:stop]
+        means = None if estimates.means is None else estimates.means[start:stop]
+        training = {} if estimates.training is None else {"training": estimates.training[start:stop]}
         if settings.hold and self._weights is not None:
-            self._solver.observe(covariances, means)
+            self._solver.observe(covariances, means, **training)
             rows = np.repeat(self._weights[None], len(covariances), axis=0)
             flat = covariances.reshape(len(rows), -1)
             usable = np.isfinite(flat).all(axis=1) & flat.any(axis=1)
         else:
-            solved, health = self._solver(covariances, means)
+            solved, health = self._solver(covariances, means, **training)
             rows, usable = solved.astype(np.complex64), health != Health.UNUSABLE.value
             if settings.snapshots < settings.array.channels and not self.condition.forgetting:
                 self._warn("singular", "there are fewer snapshots than channels, so the weights are poorly determined")
@@ -156,7 +174,8 @@ class Adapter:
                     "singular", "the covariance is singular: a channel is dead or duplicated, or there is no noise"
                 )
             if self._refiner:
-                rows = self._refiner(samples, rows)
+                samples = [stream[start * settings.snapshots : stop * settings.snapshots] for stream in streams]
+                rows = self._refiner(samples, rows).astype(np.complex64)
             if not usable.all():
                 self._warn(
                     "unusable", "a window is all zeros, not finite or not solvable; keeping the last good weights"
@@ -165,6 +184,10 @@ class Adapter:
         if usable.any():
             self._weights, self.covariance = rows[-1], covariances[usable.nonzero()[0][-1]].copy()
         return rows
+
+
+def _looks_of(settings: BlockSettings) -> dict[str, Any]:
+    return {"looks": settings.looks} if settings.looks else {}
 
 
 def with_last_good(rows: np.ndarray, good: np.ndarray, before: np.ndarray) -> np.ndarray:

@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..errors import SettingError
-from ..methods.settings import UnknownArray
+from ..errors import SettingError, check_int
+from ..methods.settings import BLIND_METHODS
 from ..methods.status import Status
 from ..model.ambiguity import grating_warning
 from ..model.array import Array
@@ -33,7 +34,7 @@ class AdaptiveBlock(BlockWithSettings):
         self.listen("command", self._obey)
         self._weights_outlet, self._weights_pace = self.outlet("weights"), Pace(WEIGHTS_PER_SECOND, WEIGHTS_BURST)
         self._status_outlet, self._status_pace = self.outlet("status"), Pace()
-        self._wording = SteadyWording()
+        self._wordings = [SteadyWording() for _ in self.settings.aims]
         self._next_review, self._is_reviewed = 0.0, True
         self._doubted: set[str] = set()
         self._warned: set[str] = set()
@@ -54,9 +55,20 @@ class AdaptiveBlock(BlockWithSettings):
         """The newest weights for y = w^H x, as [beams x] [bands x] M: delay-and-sum before the first good window."""
         return self._adapter.weights()
 
-    def status(self) -> Status | None:
-        """The figures and doubts of the newest good window, or None if there is none yet."""
-        return self._adapter.status()
+    def status(self, beam: int = 0) -> Status | None:
+        """The figures and doubts of the newest good window, or None if there is none yet.
+
+        beam: which of several, from 0
+        """
+        return self._adapter.status(check_int("beam", beam, 0, self.settings.beams - 1))
+
+    def train(self, covariance: ArrayLike, snapshots: float) -> None:
+        """Learn the interference from other samples, such as a second recording, from the next window on.
+
+        covariance: [bands x] M x M, of the scene without the wanted signal
+        snapshots: the samples behind it, 1 or more
+        """
+        self._adapter.train(np.asarray(covariance), snapshots)
 
     def watch(self, windows: Iterable[int], receive: Callable[[int, list[Status]], None]) -> None:
         """Have the status of chosen windows worked out, however fast the stream runs. Call it before the start.
@@ -107,8 +119,12 @@ class AdaptiveBlock(BlockWithSettings):
         """Warn of a doubt once, when it has lasted from one review to the next or the stream ends with it."""
         began = time.monotonic()
         self._review_geometry()
-        status = self._checked_status()
-        texts = {doubt.cause: doubt.text for doubt in status.doubts if doubt.cause not in _OF_SAMPLES} if status else {}
+        texts: dict[str, str] = {}
+        for beam, status in self._statuses():
+            whose = f"beam {beam}: " if self.settings.looks else ""
+            for doubt in status.doubts:
+                if doubt.cause not in _OF_SAMPLES:
+                    texts.setdefault(doubt.cause, whose + doubt.text)
         lasting = texts.keys() if is_last else texts.keys() & self._doubted
         for cause in sorted(lasting - self._warned):
             self.warn(cause, texts[cause])
@@ -119,25 +135,26 @@ class AdaptiveBlock(BlockWithSettings):
     def _review_geometry(self) -> None:
         settings, before = self.settings, self._reviewed_settings
         self._reviewed_settings = settings
-        aim = settings.array, settings.look, settings.elevation
-        is_new = before is None or aim != (before.array, before.look, before.elevation)
-        if is_new and not isinstance(settings.array, UnknownArray) and (text := grating_warning(*aim)):
-            self.warn("grating", text)
+        is_new = before is None or (settings.array, settings.aims) != (before.array, before.aims)
+        for aim in settings.aims if is_new and settings.method not in BLIND_METHODS else ():
+            if text := grating_warning(settings.array, *aim):
+                self.warn("grating", text)
 
-    def _checked_status(self) -> Status | None:
+    def _statuses(self) -> list[tuple[int, Status]]:
         try:
-            return self.status()
+            return [(beam, status) for beam in range(self.settings.beams) if (status := self.status(beam))]
         except (ValueError, ArithmeticError) as error:
             self.warn("status", f"no status for this window: {error}")
-            return None
+            return []
 
     def _send_weights(self, row: np.ndarray) -> None:
         self.gateway.message_port_pub(self._weights_outlet, complex_vector(row))
 
     def _send_status(self) -> None:
-        adapter = self._adapter
-        if (status := self._checked_status()) and adapter.covariance is not None:
+        settings, condition, covariance = self.settings, self._adapter.condition, self._adapter.covariance
+        assert covariance is not None
+        for beam, status in self._statuses():
             message = status_message(
-                self._wording(status), self.settings, adapter.condition, self.weights(), adapter.covariance
+                self._wordings[beam](status), settings, condition, self.weights(), covariance, beam
             )
             self.gateway.message_port_pub(self._status_outlet, message)

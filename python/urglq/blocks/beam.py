@@ -70,7 +70,7 @@ class Beam:
         """After these samples were written with these rows."""
         self.weights = rows[-1].copy()
         if not self._filter:
-            self.wideband.follow(streams, self.weights.ravel()[: len(streams)])
+            self.wideband.follow(streams[: self._channels], self.weights.ravel()[: self._channels])
 
     def write_with_current(self, streams: list[np.ndarray]) -> None:
         count, rows = len(streams[0]), self.weights[None]
@@ -106,6 +106,7 @@ class Beam:
     def _combine(self, streams: list[np.ndarray], rows: np.ndarray, snapshots: int) -> None:
         if not (count := len(streams[0])):
             return
+        streams = streams[: self._channels]  # without the training inputs
         if self._filter:
             self._write_filtered(self._filter.push(streams, rows, self._threads))
             return

@@ -36,6 +36,7 @@ class Estimates:
     covariances: np.ndarray  # complex64; zeros for a window that is unusable
     means: np.ndarray | None = None
     condition: Condition = Condition()
+    training: np.ndarray | None = None  # covariances without the wanted signal
     fresh: list[int] = field(default_factory=list)  # nothing learnt before these windows applies to them
     stand_ins: list[int] = field(default_factory=list)  # mostly lost, so mostly a copy of the window before
     rates: dict[int, float] = field(default_factory=dict)  # the sample rate, where it becomes known or changes

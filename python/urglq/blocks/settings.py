@@ -12,19 +12,46 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..declarations import FLAG, Setting, choice, declared, describe, number, setting, whole
-from ..errors import MAX_SNAPSHOTS, SettingError
+from ..declarations import FLAG, Setting, Values, choice, declared, describe, number, setting, whole
+from ..errors import MAX_SNAPSHOTS, SettingError, check_float
 from ..kernels.bands import check_bands
+from ..methods.looks import Look
 from ..methods.modulus import check_modulus
 from ..methods.registry import METHODS
-from ..methods.settings import DEFAULT_METHOD, DEFAULT_SNAPSHOTS, Settings, array_for
+from ..methods.settings import BLIND_METHODS, DEFAULT_METHOD, DEFAULT_SNAPSHOTS, Settings, array_for
 from ..model.array import Array
 from .base import Block
 from .parallel import AUTOMATIC_THREADS, MAX_THREADS
 
 TIMINGS = ("own", "previous")
 SOURCES = ("stream", "message")
-_NOT_TAKEN = {"beamformer": ("source",)}
+MAX_BEAMS = 64
+_NOT_TAKEN = {"beamformer": ("source", "looks"), "multi_beamformer": ("source", "look", "elevation", "reference")}
+
+
+def _check_looks(name: str, value: Any, array: Array) -> tuple[Look, ...]:
+    try:
+        pairs = [tuple(look) if np.ndim(look) else (look, None) for look in value]
+    except (TypeError, ValueError):
+        pairs = []
+    if not 1 <= len(pairs) <= MAX_BEAMS or {len(pair) for pair in pairs} != {2}:
+        raise SettingError(f"{name} must list 1 to {MAX_BEAMS} angles or (azimuth, elevation) pairs, not {value!r:.60}")
+    return tuple(
+        (
+            array.check_angle(f"each of {name}", azimuth),
+            None if elevation is None else check_float(f"each elevation of {name}", elevation, -90, 90, "degrees"),
+        )
+        for azimuth, elevation in pairs
+    )
+
+
+_LOOKS = Values(
+    list,
+    f"1 to {MAX_BEAMS} angles or (azimuth, elevation) pairs, in degrees",
+    lambda name, value, array: None if value is None else _check_looks(name, value, array),
+    f"1 <= len({{0}}) <= {MAX_BEAMS}",
+    "degrees",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +71,17 @@ class BlockSettings(Settings):
         "urglq-refined suits real arrays, and urglq is the method as published",
         "Method",
         live=True,
+        blocks=("weights",),
+    )
+    looks: tuple[Look, ...] | None = setting(
+        None, _LOOKS, "each beam's direction; their number cannot change", "Looks", live=True
+    )
+    training: bool = setting(
+        False,
+        FLAG,
+        "doubles the stream inputs: the added ones bring the scene without the wanted signal, "
+        "and the interference is learnt from them",
+        "Training Inputs",
         blocks=("weights",),
     )
     hold: bool = setting(
@@ -106,15 +144,22 @@ class BlockSettings(Settings):
             check_bands(self.bands, self.snapshots, self.array.channels)
         if self.signal != "any":
             check_modulus(self.method, self)
+        if self.looks and self.method in BLIND_METHODS:
+            raise SettingError(f"method must be one with a look direction for several looks, not {self.method}")
+
+    @property
+    def aims(self) -> tuple[Look, ...]:
+        """Each beam's."""
+        return self.looks or ((self.look, self.elevation),)
 
     @property
     def beams(self) -> int:
-        return 1
+        return len(self.aims)
 
     @property
     def weights_shape(self) -> tuple[int, ...]:
         """Of one window's weights: [beams x] [bands x] M."""
-        return (*[self.bands] * (self.bands > 1), self.array.channels)
+        return (*[self.beams] * bool(self.looks), *[self.bands] * (self.bands > 1), self.array.channels)
 
     @cached_property
     def for_solver(self) -> dict[str, Any]:
@@ -158,7 +203,10 @@ class BlockWithSettings(Block):
     def _change(self, **changes: Any) -> None:
         """All of the changes, or none."""
         with self._changing:
-            self.settings = dataclasses.replace(self.settings, **changes)
+            changed = dataclasses.replace(self.settings, **changes)
+            if changed.weights_shape != self.settings.weights_shape:
+                raise SettingError(f"looks must keep its {self.settings.beams} directions, one for each output")
+            self.settings = changed
 
 
 _Class = TypeVar("_Class", bound=type[BlockWithSettings])

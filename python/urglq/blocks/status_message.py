@@ -33,8 +33,16 @@ class SteadyWording:
 
 
 def status_message(
-    status: Status, settings: BlockSettings, condition: Condition, weights: np.ndarray, covariance: np.ndarray
+    status: Status,
+    settings: BlockSettings,
+    condition: Condition,
+    weights: np.ndarray,
+    covariance: np.ndarray,
+    beam: int,
 ) -> Any:
+    """`weights` are all beams'."""
+    look, elevation = settings.aims[beam]
+    weights = weights[beam] if settings.looks else weights
     sources, channels = status.sources, settings.array.channels
     by_band = {}
     if isinstance(status, BandStatus):
@@ -44,8 +52,9 @@ def status_message(
     culprits = [-1 if doubt.channel is None else int(doubt.channel) for doubt in status.doubts]
     scalars = {
         "method": settings.method,
-        "look": settings.look,
-        "elevation": float(settings.array.elevation if settings.elevation is None else settings.elevation),
+        "beam": beam,
+        "look": look,
+        "elevation": float(settings.array.elevation if elevation is None else elevation),
         "half_width": settings.half_width,
         "bands": settings.bands,
         "hold": settings.hold,

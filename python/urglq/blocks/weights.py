@@ -38,7 +38,9 @@ class weights(AdaptiveBlock):
             array, look=look, interferers=interferers, snapshots=snapshots, method=method, **more
         )
         channels, bands = settings.array.channels, settings.bands
-        super().__init__("urglq_weights", [vector(bands * channels**2)], [vector(bands * channels)])
+        super().__init__(
+            "urglq_weights", [vector(bands * channels**2)] * (1 + settings.training), [vector(bands * channels)]
+        )
         self._state = StreamState(self.gateway, 1, self._warn_of_rate, settings.sample_rate)
         self._marks = MarkReader()
         self._is_marked = False
@@ -51,9 +53,12 @@ class weights(AdaptiveBlock):
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         settings, gateway = self.settings, self.gateway
-        count = min(len(inputs[0]), len(outputs[0]), windows_per_call(settings.array.channels, settings.bands))
+        count = min(*map(len, inputs), len(outputs[0]), windows_per_call(settings.array.channels, settings.bands))
         news, written = self._state.read(count), gateway.nitems_written(0)
-        rows = self._adapter.weigh(self._estimates(inputs[0][:count], news))
+        estimates = self._estimates(inputs[0][:count], news)
+        if settings.training:
+            estimates.training = from_items(inputs[1][:count], settings.array.channels, settings.bands)
+        rows = self._adapter.weigh(estimates)
         outputs[0][:count] = rows.reshape(count, -1)
         if self._marks.snapshots and not self._is_marked:
             self._is_marked = True
@@ -67,7 +72,7 @@ class weights(AdaptiveBlock):
             if tag.name != MARK_NAME:
                 gateway.add_item_tag(0, written + tag.offset, tag.key, tag.value, tag.srcid)
         self._publish(rows)
-        gateway.consume(0, count)
+        gateway.consume_each(count)
         return count
 
     def _estimates(self, items: np.ndarray, news: News) -> Estimates:

@@ -39,11 +39,12 @@ class WindowReader:
     """Keeps a part-filled window itself, so no buffer upstream has to hold one and a fork cannot deadlock."""
 
     def __init__(self, block: Block, settings: BlockSettings) -> None:
-        self.channels, self.snapshots = settings.array.channels, settings.snapshots
-        self._most_windows = windows_per_call(self.channels, settings.bands)
+        elements, self.snapshots = settings.array.channels, settings.snapshots
+        self.channels = elements * (1 + settings.training)  # the tags of training inputs are not read
+        self._most_windows = windows_per_call(elements, settings.bands)
         self.held = 0
         self._gateway = block.gateway
-        self._state = StreamState(block.gateway, self.channels, block.warn, settings.sample_rate)
+        self._state = StreamState(block.gateway, elements, block.warn, settings.sample_rate)
         self._store = np.empty((self.channels, self.snapshots), np.complex64)
 
     def reset(self) -> None:
