@@ -18,11 +18,16 @@ def numpy_version(interpreter):
     return shell(interpreter, "-c", "import numpy; print(numpy.__version__)")
 
 
+def use_native(prefix):
+    use_installation(prefix, "native")
+    assert list(prefix.rglob("gnuradio/urglq/_native_packets*.so"))
+
+
 def pip_installs(package, folder):
     interpreter = environment(folder, "--system-site-packages")
     shell(interpreter, "-m", "pip", "install", package)
     assert numpy_version(interpreter) == numpy_version(GNU_RADIO_PYTHON)
-    use_installation(folder, "native")
+    use_native(folder)
 
 
 def build(clone, kind):
@@ -37,7 +42,7 @@ def test_run_install_serves_python_and_cpp_and_uninstalls_cleanly(clone, tmp_pat
     prefix, program = tmp_path / "prefix", tmp_path / "program"
     assert "export PYTHONPATH=" in shell(clone / "run", "install", prefix)
     away = clone.rename(tmp_path / "away")
-    use_installation(prefix, "native")
+    use_native(prefix)
     shell("cmake", "-S", prefix / "share/gnuradio/examples/urglq/cpp", "-B", program, f"-DCMAKE_PREFIX_PATH={prefix}")
     shell("cmake", "--build", program)
     before, after = map(float, re.findall(r"(\S+) dB", shell(program / "beamform")))
@@ -73,4 +78,4 @@ def test_the_debian_package(clone, tmp_path):
     (package,) = (clone / "dist").glob("*.deb")
     assert "gnuradio" in shell("dpkg-deb", "--field", package, "Depends")
     shell("dpkg-deb", "--extract", package, tmp_path / "root")
-    use_installation(tmp_path / "root/usr", "native")
+    use_native(tmp_path / "root/usr")
