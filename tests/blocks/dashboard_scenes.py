@@ -73,6 +73,7 @@ doubt = {"model_fits": False, "causes": ["too-many-sources"], "doubts": ["Too ma
 show("unsure", good | doubt | {"wanted": -1})
 show("mended", good | doubt, good)
 show("doubted", good, good | doubt, good)
+show("second beam", good | {"beam": 1, "look": 33.0}, good | {"beam": 0}, board=urglq.dashboard(LINE, beam=1))
 board = show("stale", good)
 board.widget._drawn_at -= 3.8
 board.widget.refresh()

@@ -55,6 +55,7 @@ def test_the_gains_are_those_on_the_real_array_and_rank_the_methods_rightly(show
         ("sign", "warnings", "sign"),
         ("unsure", "headline", "cannot tell"),
         ("mended", "warnings", "^A moment ago: Too many"),
+        ("second beam", "figures", "Look 33.0°"),
         ("stale", "warnings", "No news for 4 s"),
         ("noticed", "notices", "^Calibration Refused: <two> sources Recording Recording to x: 3 MB$"),
     ],

@@ -276,6 +276,8 @@ def test_direction_finding_plots_each_point_at_its_angle(platform, shape):
 
 
 def test_the_dashboards_parameters_reach_it(platform):
-    block = drop(platform, "urglq_dashboard", title="North", plot="sky")
-    assert "urglq.dashboard(urglq_array_0, 'North', 'sky')" in block.templates.render("make")
-    assert block.get_callbacks() == ["self.block.set_array(urglq_array_0)", "self.block.set_plot('sky')"]
+    block = drop(platform, "urglq_dashboard", title="North", plot="sky", beam="2")
+    assert "urglq.dashboard(urglq_array_0, 'North', 'sky', 2)" in block.templates.render("make")
+    assert block.get_callbacks() == [
+        f"self.block.set_{each}" for each in ("array(urglq_array_0)", "plot('sky')", "beam(2)")
+    ]

@@ -224,3 +224,53 @@ def test_a_simulation_gives_the_looks_elevation(result_of, blocks):  # noqa: F81
     for more, elevation in ([], 60), (["--elevation", 50], 50):
         result_of("replay", "x", "--method", "smi", *more)
         np.testing.assert_allclose(blocks[-1].settings.presumed, urglq.Array.panel(2, 2).steering(40, elevation))
+
+
+def sinr_db(path, signal):
+    beam = np.load(path)
+    wanted = signal * np.vdot(signal, beam) / np.vdot(signal, signal)
+    return 10 * np.log10(np.var(wanted) / np.mean(abs(beam - wanted) ** 2))
+
+
+def scene(angles, powers_db, seed=0, channels=4):
+    """The samples, and each source's QPSK or noise."""
+    rng = np.random.default_rng(seed)
+    signals = gaussian(rng, len(angles), 8192)
+    signals[0] = 1j ** rng.integers(4, size=8192)
+    mixing = plane_waves(channels, angles) * 10 ** (np.array(powers_db) / 20)
+    return (mixing @ signals + gaussian(rng, channels, 8192)).astype("c8"), signals
+
+
+@pytest.mark.parametrize("bands", [1, 4])
+def test_each_look_gets_a_file_with_its_own_signal(bands, run):
+    x, signals = scene([10, -40], [15, 15])
+    result = run("replay", f"--spacing 0.5 --look 10,-40 --bands {bands} --out y.npy --weights w.npy --report r.svg", x)
+    assert result["outs"] == ["y-0.npy", "y-1.npy"] and np.load("w.npy").shape == (2, 2, *[bands] * (bands > 1), 4)
+    truths = [sinr_db(path, signal) for path, signal in zip(result["outs"], signals, strict=True)]
+    assert min(truths) > 19.5
+    assert [beam["sinr_db"] for beam in result["methods"]["urglq-refined"]["beams"]] == pytest.approx(truths, abs=1)
+
+
+def test_power_inversion_needs_no_look_or_geometry_and_keeps_its_reference(run):
+    result = run("replay", "--method power-inversion --reference 2 --out y.npy --weights w.npy --report r.svg")
+    assert (result["look"], result["warnings"]) == (None, [])
+    assert np.var(np.load("y.npy")) < 3 and np.load("w.npy")[0, 2] == pytest.approx(1)
+
+
+def test_training_keeps_the_signal_from_being_cancelled(tmp_path, run, refusal_of):  # noqa: F811
+    x, signals = scene([13, -35], [25, 30])
+    gains = np.array([[1], [1j], [-1], [0.8]], "c8")
+    urglq.Calibration(gains[:, 0]).save("rig.json")
+    sigmf_pair(tmp_path / "quiet", gains * scene([13, -35], [-99, 30], seed=1)[0])
+    for name, more in ("plain", ""), ("trained", "--training quiet"):
+        run("replay", f"--spacing 0.5 --look 10 --method smi --calibration rig.json {more} --out {name}.npy", gains * x)
+    assert sinr_db("trained.npy", signals[0]) > 29 > 15 > sinr_db("plain.npy", signals[0])
+    words = [sigmf_pair(tmp_path / "x", x), *AIM.split(), "--training", "quiet"]
+    assert "is an input" in refusal_of("replay", *words, "--out", "quiet.sigmf-meta", "--overwrite")
+
+
+def test_the_constant_modulus_parts_sources_that_a_covariance_cannot(run):
+    x, signals = scene([14, -20], [20, 20], channels=2)
+    for name, more in ("plain", ""), ("refined", "--signal constant-modulus"):
+        run("replay", f"--spacing 0.5 --look 8 --method loaded-smi {more} --out {name}.npy", x)
+    assert sinr_db("refined.npy", signals[0]) > 18 > sinr_db("plain.npy", signals[0]) + 3

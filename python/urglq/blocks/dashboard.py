@@ -6,7 +6,7 @@ from typing import Any
 
 import pmt
 
-from ..errors import check_choice
+from ..errors import MAX_CHANNELS, check_choice, check_int
 from ..model.array import Array, check_array, check_same_size
 from .dashboard_view import Notice, View, notice_of, view_of, with_clipping
 from .dashboard_widget import PLOTS, DashboardWidget
@@ -23,9 +23,11 @@ class dashboard(MessageBlock):
     title: shown over the plot.
     plot: "angle", "compass" or "sky". "auto" gives a line the first, a flat array that looks along the horizon the
         second, and any other the third.
+    beam: which of a Multi-Beamformer's beams to show, 0 to 63.
     """
 
-    def __init__(self, array: Array, title: str = "", plot: str = "auto") -> None:
+    def __init__(self, array: Array, title: str = "", plot: str = "auto", beam: int = 0) -> None:
+        self.set_beam(beam)
         self._array = check_array(array)
         self._newest: dict[str, Any] = {}
         self._notices: dict[str, Notice] = {}
@@ -44,9 +46,15 @@ class dashboard(MessageBlock):
         """plot: "auto", "angle", "compass" or "sky"."""
         self.widget.kind = check_choice("plot", plot, ("auto", *PLOTS))
 
+    def set_beam(self, beam: int) -> None:
+        """beam: 0 to 63."""
+        self._beam = check_int("beam", beam, 0, MAX_CHANNELS - 1)
+
     def take(self, message: Any) -> None:
         """message: a status, as a PMT."""
-        self._newest["status"] = message
+        beam = pmt.dict_ref(message, pmt.intern("beam"), pmt.PMT_NIL) if pmt.is_dict(message) else pmt.PMT_NIL
+        if not pmt.is_integer(beam) or pmt.to_long(beam) == self._beam:
+            self._newest["status"] = message
 
     def _take_calibration(self, message: Any) -> None:
         self._newest["calibration"] = message

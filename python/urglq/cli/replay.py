@@ -7,12 +7,15 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any
 
+import numpy as np
+
 from ..blocks.settings import BlockSettings
 from ..errors import SettingError, check_choice, check_snapshots
 from ..methods.registry import METHODS
 from ..methods.settings import BLIND_METHODS, DEFAULT_METHOD, UnknownArray
+from ..methods.training import training_covariance
 from ..model.array import Array, angle_between
-from ..model.calibration import megahertz
+from ..model.calibration import Calibration, megahertz
 from ..model.truth import Truth
 from ..model.tuning import same_tuning
 from ..recordings.recording import Recording
@@ -30,6 +33,8 @@ EXAMPLES = """\
   urglq replay scene.sigmf-meta --out beam.sigmf-meta --report report.png
   urglq replay capture.sigmf-meta --spacing 0.94 --look 11.8 --interferers -26.8 --snapshots 512 --out beam.cf32
   urglq replay capture.sigmf-meta --spacing 66.6mm --look 8 --bands 64 --snapshots 65536 --fir taps.npy
+  urglq replay sky.sigmf-meta --panel 3x3 --look 30:60,-100:35 --signal constant-modulus --out beam.cf32
+  urglq replay gps.sigmf-meta --method power-inversion --out clean.cf32
   urglq replay raw.bin --channels 4 --sample-type ci16_le --spacing 0.5 --look 0 --calibration rig.json
   urglq replay ch0.cf32 ch1.cf32 ch2.cf32 --radius 0.4 --look 90 --method urglq-refined urglq smi --report report.png"""
 
@@ -43,7 +48,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_geometry(parser)
     group = parser.add_argument_group("beamformer")
     add = group.add_argument
-    add("--look", type=_read_looks, metavar="DEG", help="the wanted signal's direction (default: the recording's)")
+    add(
+        "--look",
+        type=_read_looks,
+        metavar="DEG",
+        help="the wanted signal's direction (default: the recording's); 30:60 has an elevation; 10,-25 is two",
+    )
     add(
         "--method",
         nargs="+",
@@ -53,6 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_settings(group, without=_WORDED_HERE)
     add("--calibration", nargs="+", metavar="FILE", help="from `urglq calibrate`, or gr-doa's files")
+    add("--training", nargs="+", metavar="FILE", help="a recording of the interference alone, read as the first is")
     add_outputs(parser)
 
 
@@ -65,17 +76,19 @@ def run(arguments: argparse.Namespace) -> int:
         options = read_settings(arguments, without=_WORDED_HERE)
         options["snapshots"] = min(check_snapshots(arguments.snapshots), source.length)  # a short file is one window
         beams = [[_settings(array, method, look, options) for look in looks] for method in methods]
-        check_outputs(arguments, source, len(looks))
+        training = _training(arguments, source, stack)
+        check_outputs(arguments, [*source.files, *(training.files if training else ())], len(looks))
         levels = health.sampled_levels(source)
         flowgraph = ReplayFlowgraph(source, array, arguments.calibration)
         truth = source.truth.behind(flowgraph.calibration) if source.truth and flowgraph.calibration else source.truth
+        learnt = _learn(training, flowgraph.calibration, beams[0][0]) if training else None
         for of_method in beams:
             truths = _truths(truth, of_method)
             outcomes = [
                 Outcome(each, source.length, true, health.faults(levels))
                 for each, true in zip(of_method, truths, strict=True)
             ]
-            flowgraph.add_method(outcomes, options)
+            flowgraph.add_method(outcomes, options, learnt)
         written = connect_outputs(arguments, flowgraph, source, len(looks), stack)
         flowgraph.run()
         result = result_of(source, flowgraph, health.blemishes(source, levels)) | written
@@ -91,7 +104,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _read_looks(text: str) -> list[Look]:
     try:
-        pairs = [word.partition(":") for word in [text]]
+        pairs = [word.partition(":") for word in text.split(",")]
         return [(float(angle), float(elevation) if colon else None) for angle, colon, elevation in pairs]
     except ValueError:
         raise argparse.ArgumentTypeError(f"it takes degrees, as in 10 or 10,-25 or 30:60; not {text!r:.60}") from None
@@ -134,6 +147,28 @@ def _settings(array: Array, method: str, look: Look, options: dict[str, Any]) ->
     if elevation is not None:
         options = options | {"elevation": elevation}
     return BlockSettings(array, angle, method=method, **options)
+
+
+def _training(arguments: argparse.Namespace, source: Recording, stack: ExitStack) -> Recording | None:
+    if not arguments.training:
+        return None
+    training = stack.enter_context(recording(argparse.Namespace(**vars(arguments) | {"files": arguments.training})))
+    if training.channels != source.channels:
+        raise SettingError(f"--training has {training.channels} channels, and the recording {source.channels}")
+    for name in "frequency", "sample_rate":
+        theirs, ours = getattr(training, name), getattr(source, name)
+        if theirs and ours and not same_tuning(theirs, ours):
+            warn(
+                f"--training has a {name.replace('_', ' ')} of {megahertz(theirs)}, and the recording {megahertz(ours)}"
+            )
+    for _, text in health.faults(health.sampled_levels(training)):
+        warn(f"--training: {text}")
+    return training
+
+
+def _learn(training: Recording, calibration: Calibration | None, settings: BlockSettings) -> tuple[np.ndarray, int]:
+    chunks = training.chunks(max(training.chunk_size, 64 * settings.bands))
+    return training_covariance(map(calibration.apply, chunks) if calibration else chunks, settings)
 
 
 def _truths(truth: Truth | None, beams: Sequence[BlockSettings]) -> list[Truth | None]:

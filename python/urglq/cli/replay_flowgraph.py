@@ -14,6 +14,7 @@ from ..blocks import gr  # which explains itself if GNU Radio is missing
 from ..blocks.base import SAMPLE, Block
 from ..blocks.beamformer import beamformer
 from ..blocks.calibrate import calibrate
+from ..blocks.multi_beamformer import multi_beamformer
 from ..blocks.recording_sink import recording_sink
 from ..blocks.recording_source import recording_source
 from ..blocks.taps import Tap
@@ -45,13 +46,18 @@ class ReplayFlowgraph:
         self.remarks: dict[str, str] = {}  # the beamformers' warnings, by topic
         self._tap(self._channels, {0: SAMPLE}, self.before.add)
 
-    def add_method(self, outcomes: Sequence[Outcome], options: dict[str, Any]) -> None:
+    def add_method(
+        self, outcomes: Sequence[Outcome], options: dict[str, Any], training: tuple[np.ndarray, int] | None
+    ) -> None:
         """outcomes: one for each look
         options: the Beamformer's other settings
+        training: the arguments of its `train`
         """
         settings, remarks = outcomes[0].settings, self.remarks
 
-        class Remarking(beamformer):  # its warnings depend on the clock; the outcomes' do not
+        kind: Any = beamformer if len(outcomes) == 1 else multi_beamformer
+
+        class Remarking(kind):  # its warnings depend on the clock; the outcomes' do not
             def warn(self, topic: str, text: str) -> None:
                 remarks[topic] = text
 
@@ -64,8 +70,11 @@ class ReplayFlowgraph:
                 outcome.add_weights(items.reshape(len(items), len(outcomes), settings.bands, -1)[:, beam])
 
         options = options | {"method": settings.method, "covariance_output": not self._first, "weights_output": True}
-        options |= {"look": settings.look, "elevation": settings.elevation}
-        block = Remarking(self._array, **options)
+        looks = [(each.settings.look, each.settings.elevation) for each in outcomes]
+        options |= {"looks": looks} if len(looks) > 1 else {"look": settings.look, "elevation": settings.elevation}
+        block = Remarking(self._array, **{name: options[name] for name in options.keys() & kind.takes.keys()})
+        if training:
+            block.train(*training)
         block.watch(outcomes[0].weights.places.tolist(), take_statuses)
         self._fed_with_channels(block)
         self.outcomes += outcomes

@@ -27,8 +27,16 @@ def add_outputs(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "outputs (the beam, the weights and the filters are the first method's)"
     ).add_argument
-    add("--out", metavar="FILE", help="the beam: SigMF for .sigmf-meta, NumPy for .npy, and otherwise raw cf32")
-    add("--weights", metavar="FILE", help="windows x [bands x] channels weights w, for y = w^H x: .npy, or raw cf32")
+    add(
+        "--out",
+        metavar="FILE",
+        help="the beam: SigMF for .sigmf-meta, NumPy for .npy, else raw cf32; NAME-0, NAME-1... for several",
+    )
+    add(
+        "--weights",
+        metavar="FILE",
+        help="windows x [beams x] [bands x] channels weights, for y = w^H x: .npy, or raw cf32",
+    )
     add(
         "--fir", metavar="FILE", help="the same as filters to convolve and add: windows x channels x (2 bands - 1) taps"
     )
@@ -36,12 +44,12 @@ def add_outputs(parser: argparse.ArgumentParser) -> None:
     add_overwrite(parser)
 
 
-def check_outputs(arguments: argparse.Namespace, source: Recording, beams: int) -> None:
+def check_outputs(arguments: argparse.Namespace, inputs: list[Path], beams: int) -> None:
     """Before any work is done."""
     paths = [Path(name).expanduser() for name in _beam_files(arguments.out, beams)]
     paths = [each for path in paths for each in (pair_of(path) if is_sigmf(path) else [path])]
     paths += [Path(name).expanduser() for name in (arguments.weights, arguments.fir, arguments.report) if name]
-    refuse_to_replace([*source.files, *filter(Path.exists, map(Path, arguments.calibration or ()))], paths)
+    refuse_to_replace([*inputs, *filter(Path.exists, map(Path, arguments.calibration or ()))], paths)
     ordinary = [
         path.resolve() for path in paths if check_writable(path, arguments.overwrite).is_file() or not path.exists()
     ]
