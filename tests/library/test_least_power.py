@@ -79,3 +79,10 @@ def test_a_dead_or_copied_channel_is_ridden_out(method, bands, fault, channel):
     y = beamform(x, array, 25, method=method, bands=bands, snapshots=8192, reference=channel).samples
     gain = np.vdot(wanted, y) / np.vdot(wanted, wanted)
     assert 0.5 < abs(gain) < 1.5 and np.var(y - gain * wanted) < 1.6
+
+
+@pytest.mark.parametrize(("reference", "passed"), [(2, 2), (1, 2), (4, 0)])
+def test_the_reference_keeps_its_number_and_a_dead_one_passes_its_place_on(reference, passed):
+    covariance = np.diag([1.0, 0, 1, 1, 0])
+    weights = Solver("power-inversion", Settings(LINE, reference=reference))(covariance[None])[0][0]
+    np.testing.assert_allclose(weights, np.eye(5)[passed], atol=1e-9)

@@ -199,6 +199,16 @@ def test_with_bands_on_skewed_channels(backend, method, step):
     assert banded.status.sinr_db == pytest.approx(sinr_db(banded.samples[inner], s[inner]), abs=2)
 
 
+@pytest.mark.parametrize("db", [20, 24, 40])
+def test_with_bands_a_narrow_jammer_that_starts_leaves_no_mark(db):
+    b = Bench(count=1 << 16)
+    jammer = np.fft.ifft(np.fft.fft(b.noise()) * (abs(np.fft.fftfreq(b.count) - 0.25) < 0.01)) / 0.02**0.5
+    x = b.hear(b.wave(12, 25, s := b.fm(1.0)), b.wave(-8, db, jammer * (b.time >= 16384)))
+    y = beamform(x, b.array, LOOK, signal="constant-modulus", bands=16, snapshots=16384).samples
+    plain = beamform(x, b.array, LOOK, bands=16, snapshots=16384).samples
+    assert sinr_db(y[17000:-99], s[17000:-99]) > sinr_db(plain[17000:-99], s[17000:-99]) - 0.3
+
+
 def test_the_most_channels_with_bands():
     b = Bench(64, count=4 * K)
     x = b.hear(b.wave(10.3, 0, s := b.fm()), b.wave(-30, 20, b.noise()))

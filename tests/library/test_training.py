@@ -159,3 +159,20 @@ def test_bad_training_is_refused_or_told_of():
     training[1, 5000] = np.nan
     with pytest.warns(urglq.UrglqWarning, match="4096 training samples"):
         assert loss_db(beamform(x, r.array, LOOK, training=training), x, s) < 0.3
+
+
+def test_two_carriers_that_one_window_cannot_part():
+    r = Radio()
+    s, jammer = np.exp(0.1j * r.time), r.wave(-30, 30, np.exp(0.10005j * r.time))
+    x = r.hear(r.wave(12, 10, s), jammer)
+    assert sinr_db(beamform(x, r.array, LOOK, training=r.hear(jammer)).samples, s) > 15.5  # 16 with no jammer
+
+
+def test_the_gain_on_a_strong_scattered_signal_is_steady_under_training_for_each_window():
+    r, size = Radio(6, count=1 << 16), 1024
+    x, training, s = scene(r, 40)
+    x += (60 * gaussian(r.rng, 6, 1) * s).astype(np.complex64)
+    live, taught = (kernels.covariances(list(each), size) for each in (x, training))
+    weights = TrainedSolver("urglq-refined", Settings(r.array, LOOK, snapshots=size))(live, training=taught)[0]
+    gains = (weights.conj() @ x @ s.conj())[32:]
+    assert gains.std() < 0.004 * abs(gains.mean())

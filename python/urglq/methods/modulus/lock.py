@@ -12,10 +12,10 @@ from .window import Window
 
 LEAST_SINR = 10**0.5  # under 5 dB, an envelope says less than the covariance does
 _STEP = 1.5  # a plain step halves the error, and over 2 it would grow for some signals
+_USUAL_STEPS = 3  # after more, it may be another signal
 _MOST_STEPS = 12
 _SETTLED = 0.01  # of the unwanted power: a step that moves the output less is the last
 _HEARD = 3.0  # times the unwanted power, in a band that holds some of the signal
-_SURGE = 4.0  # of a band's output power from one window to the next: a new jammer
 _SLEW = 0.004  # of the unwanted amplitude per window: how fast the gain may move, which costs about 0.01 dB
 _AS_GOOD = 0.94  # of the SINR at the last step: weights that keep this much need no new one
 _LONGEST_COAST = 8  # windows without a step
@@ -41,7 +41,6 @@ class Lock:
 
     def forget(self) -> None:
         self._weights: np.ndarray | None = None
-        self._powers = np.zeros((1, 1))  # that those put out, in each band
         self._credit, self._age, self._settled_sinr = _MOST_CREDIT, 0, np.inf
         self._refused = _SEARCH_COST  # windows since the robust weights led to a steady signal that was not wanted
         self.sinr: float | None = None
@@ -49,33 +48,34 @@ class Lock:
 
     def refine(self, window: Window, robust: np.ndarray) -> np.ndarray:
         self._credit = min(self._credit + 1, _MOST_CREDIT)
-        self._refused += 1
         self._unchecked += 1 if self.sinr else _CHECK_EVERY
-        self.sinr, self.unsteady, self._age = None, self.unsteady + 1, self._age + 1
+        self.sinr, self.unsteady, self._age, self._refused = None, self.unsteady + 1, self._age + 1, self._refused + 1
         last = self._weights
         for start in self._starts(window, robust):
             envelope = window.envelope(start)
             if start is last and envelope.sinr > _AS_GOOD * self._settled_sinr and self._may_coast:
                 self.sinr, self.unsteady = envelope.sinr, 0
                 return last
-            is_remembered = start is last
-            if is_remembered and len(start) > 1:
-                calm = _products(start, window.times(start)).real < _SURGE * self._powers
-                envelope = window.envelope(start := np.where(calm, start, robust))
             weights, envelope, steps = _settle(window, start, envelope)
             if not steps:
                 continue
             if start is robust:
                 self.unsteady = 0
-            if steps > 3 or not is_remembered or self._unchecked >= _CHECK_EVERY:
+            if steps > _USUAL_STEPS or start is not last or self._unchecked >= _CHECK_EVERY:
                 if not self._is_wanted(window, weights, envelope):
-                    self._weights = None if is_remembered else self._weights
+                    self._weights = None if start is last else self._weights
                     self._refused = 0 if start is robust else self._refused
                     continue
                 self._unchecked = 0
+            weights = _blend(window, weights, envelope, robust, start if start is last else None)
+            if len(weights) > 1:  # a narrow jammer can upset a band's gain, which no step mends
+                envelope = window.envelope(weights)
+                if envelope.sinr < _AS_GOOD * window.envelope(robust).sinr:
+                    self._weights = None
+                    continue
             self.sinr, self._settled_sinr, self.unsteady, self._age = envelope.sinr, envelope.sinr, 0, 0
-            self._weights = self._blend(window, weights, envelope, robust, start if is_remembered else None)
-            return self._weights
+            self._weights = weights
+            return weights
         return robust
 
     @property
@@ -102,32 +102,31 @@ class Lock:
         powers = outputs[best] / (weights.shape[1] * (abs(weights[best]) ** 2).sum(axis=1))
         return self._sector.holds(responses[best], window.covariances[best] * len(weights) / envelope.count, powers)
 
-    def _blend(
-        self, window: Window, weights: np.ndarray, envelope: Envelope, robust: np.ndarray, last: np.ndarray | None
-    ) -> np.ndarray:
-        """Give new weights the last ones' gain and phase on the signal, drawn slowly toward the robust weights'.
 
-        R w is the signal's response, so any weights v have the gain v^H R w / w^H R w relative to w.
-        """
-        bands, channels = weights.shape
-        responses = window.times(weights)
-        powers = _products(weights, responses).real + 1e-300
-        unwanted = powers.mean() / (1 + envelope.sinr)
-        chance = (4 * channels + 2) * bands / envelope.independent_samples()
-        theirs = _products(responses, robust) / powers + 1e-30
-        # No weights of unit gain are shorter than delay-and-sum's: shorter ones have cancelled the signal.
-        gains = theirs * np.maximum(1, 1 / (abs(theirs) * (channels * _products(weights, weights).real) ** 0.5))
-        ours, noise = gains if last is None else _products(responses, last) / powers, unwanted / powers
-        pull, most = gains - ours, abs(ours) * (_SLEW * noise**0.5 + chance * noise)
-        gains = ours + pull * np.minimum(1, most / (abs(pull) + 1e-300))
-        # Keep as much of the robust weights as differs from these by no more than chance (James and Stein).
-        apart = robust - theirs * weights
-        spread = _products(apart, window.times(apart)).real + 1e-300
-        kept = np.minimum(1 / abs(theirs) ** 2, chance * unwanted / spread)
-        blend = gains * (weights + kept * theirs.conj() * apart)
-        heard = powers > _HEARD * unwanted
-        self._powers = heard * abs(gains) ** 2 * powers
-        return np.where(heard, blend, robust)
+def _blend(
+    window: Window, weights: np.ndarray, envelope: Envelope, robust: np.ndarray, last: np.ndarray | None
+) -> np.ndarray:
+    """Give new weights the last ones' gain and phase on the signal, drawn slowly toward the robust weights'.
+
+    R w is the signal's response, so any weights v have the gain v^H R w / w^H R w relative to w.
+    """
+    bands, channels = weights.shape
+    responses = window.times(weights)
+    powers = _products(weights, responses).real + 1e-300
+    unwanted = powers.mean() / (1 + envelope.sinr)
+    chance = (4 * channels + 2) * bands / envelope.independent_samples()
+    theirs = _products(responses, robust) / powers + 1e-30
+    # No weights of unit gain are shorter than delay-and-sum's: shorter ones have cancelled the signal.
+    gains = theirs * np.maximum(1, 1 / (abs(theirs) * (channels * _products(weights, weights).real) ** 0.5))
+    ours, noise = gains if last is None else _products(responses, last) / powers, unwanted / powers
+    pull, most = gains - ours, abs(ours) * (_SLEW * noise**0.5 + chance * noise)
+    gains = ours + pull * np.minimum(1, most / (abs(pull) + 1e-300))
+    # Keep as much of the robust weights as differs from these by no more than chance (James and Stein).
+    apart = robust - theirs * weights
+    spread = _products(apart, window.times(apart)).real + 1e-300
+    kept = np.minimum(1 / abs(theirs) ** 2, chance * unwanted / spread)
+    blend = gains * (weights + kept * theirs.conj() * apart)
+    return np.where(powers > _HEARD * unwanted, blend, robust)
 
 
 def _settle(window: Window, weights: np.ndarray, envelope: Envelope) -> tuple[np.ndarray, Envelope, int]:
