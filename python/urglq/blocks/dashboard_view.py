@@ -55,7 +55,9 @@ def view_of(status: dict[str, Any], array: Array) -> View:
     weights, channels = np.asarray(status["weights"], complex), array.channels
     if weights.shape != (channels,):
         raise DataError(f"it has {weights.size} weights for {channels} elements")
-    found, wanted, noise_db = _numbers(status, "angles"), int(status["wanted"]), float(status["noise_db"])
+    found, method, noise_db = _numbers(status, "angles"), str(status["method"]), float(status["noise_db"])
+    has_look = method not in BLIND_METHODS
+    wanted = int(status["wanted"]) if has_look else -1
     look, half_width, sinr_db = float(status["look"]), float(status["half_width"]), float(status["sinr_db"])
     elevation = float(status.get("elevation", array.elevation))
     elevations = _numbers(status, "elevations", np.full(len(found), elevation))
@@ -69,8 +71,7 @@ def view_of(status: dict[str, Any], array: Array) -> View:
     levels_db = _numbers(status, "levels_db", decibels(covariance.diagonal().real)).reshape(channels)
     causes = [str(cause) for cause in status.get("causes", ())]
     doubts = list(zip(causes, map(str, status.get("doubts", ())), strict=True))
-    method, model_fits = str(status["method"]), bool(status["model_fits"])
-    has_look = method not in BLIND_METHODS
+    model_fits = bool(status["model_fits"])
     cut, angles = array.at_elevation(elevation), np.union1d(array.angle_grid(ANGLES), found)  # a null is that narrow
     return View(
         array=array,

@@ -63,7 +63,7 @@ class ReplayFlowgraph:
 
         def take_statuses(window: int, statuses: list[Status]) -> None:
             for outcome, status in zip(outcomes, statuses, strict=True):
-                outcome.statuses[window] = status
+                outcome.add_status(window, status)
 
         def take_weights(items: np.ndarray) -> None:
             for beam, outcome in enumerate(outcomes):

@@ -70,6 +70,11 @@ class Outcome:
             self._true_sinr_sum += float(self._true_sinr_db(weights, self.weights.seen + np.arange(len(weights))).sum())
         self.weights.add(weights)
 
+    def add_status(self, window: int, status: Status) -> None:
+        if not self.look:
+            status = replace(status, sources=tuple(replace(source, wanted=False) for source in status.sources))
+        self.statuses[window] = status
+
     @property
     def look(self) -> tuple[float, float] | None:
         settings = self.settings

@@ -67,7 +67,8 @@ def draw_report(source: Recording, flowgraph: ReplayFlowgraph, result: dict[str,
     title = "{channels} channels, window {snapshots}".format(**result) + f", {result['bands']} bands" * (
         result["bands"] > 1
     )
-    title += "" if result["look"] is None else f", look {result['look']:g}°"
+    looks = dict.fromkeys(f"{each.look[0]:g}°" for each in outcomes if each.look)
+    title += f", look {' and '.join(looks)}" * bool(looks)
     figure.suptitle(f"{source.files[0].name:.60}: {title}", fontweight="bold", parse_math=False)
     return figure
 
@@ -175,6 +176,8 @@ def _draw_sinr(axes: Any, sample_rate: float | None, styled: Styled, result: dic
     kind = "True SINR" if result["sinr_is_true"] else "SINR, estimated from the recording"
     if result["model_fits"] is False and not result["sinr_is_true"]:
         kind = "SINR, estimated and in doubt"
+    if len({bool(outcome.truth) for outcome, _ in styled}) > 1:
+        kind = "SINR, true or estimated as listed below"
     axes.set(title=kind, xlabel=f"Time ({unit})", ylabel="SINR (dB)", xlim=(0, span))
 
 
