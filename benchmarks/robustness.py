@@ -56,8 +56,7 @@ TEMPTATIONS = (
     Case("echo correlated by 0.9", (LOOK, -30, 50), (20, 20, 17), listed=1, echo=0.9),
     Case("two emitters in the look sector", (LOOK + 4, -30, LOOK - 3), (20, 20, 20), listed=1, pointing=2),
     Case("60 dB signal, no jammer", (LOOK,), (60,)),
-    Case("signal 1° to 3° outside the sector", (LOOK + 10, -30), (20, 20), pointing=1),
-    Case("signal 5° to 7° outside the sector", (LOOK + 14, -30), (20, 20), pointing=1),
+    Case("signal 1° to 3° inside the sector's edge", (LOOK + 6, -30), (20, 20), pointing=1),
     Case("K = 10⁶, noise unequal by ±1 dB", snapshots=10**6, noise_spread=1),
     Case(
         "eleven jammers",

@@ -19,10 +19,18 @@ target_include_directories(kernels PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 
+# The methods' thresholds stand once, in Python.
+set(table ${PROJECT_SOURCE_DIR}/python/urglq/thresholds.py)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${table})
+file(STRINGS ${table} thresholds REGEX "^[A-Z_]+ = ")
+list(JOIN thresholds ",\n    " thresholds)
+file(GENERATE OUTPUT ${CMAKE_CURRENT_BINARY_DIR}/thresholds.h
+    CONTENT "#pragma once\nnamespace urglq {\nconstexpr double ${thresholds};\n}\n")
+
 function(add_cpu_path name)
     cmake_parse_arguments(PARSE_ARGV 1 path "" "" "SOURCES;FLAGS")
     add_library(${name} OBJECT cpu/covariance.cc cpu/apply.cc cpu/bands.cc ${path_SOURCES})
-    target_include_directories(${name} PRIVATE ${PROJECT_SOURCE_DIR}/include)
+    target_include_directories(${name} PRIVATE ${PROJECT_SOURCE_DIR}/include ${CMAKE_CURRENT_BINARY_DIR})
     target_link_libraries(${name} PRIVATE Eigen3::Eigen)
     # Renaming Eigen keeps the linker from sharing its templates between instruction sets.
     target_compile_definitions(${name} PRIVATE URGLQ_PATH=${name} Eigen=Eigen_urglq_${name})

@@ -1,4 +1,5 @@
 // The Python extension. It takes plain buffers and writes into the caller's, so it depends on no version of NumPy.
+#include <pybind11/complex.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
@@ -42,65 +43,118 @@ std::vector<double> doubles(py::handle values) {
     return {start, start + buffer.size()};
 }
 
-urglq::Settings make_settings(const std::string& method, py::handle phase_terms, double look,
-                              std::optional<std::vector<double>> interferers, double snapshots, double half_width,
-                              py::handle nodes, py::handle node_weights) {
-    const std::vector<double> flat = doubles(phase_terms);
-    std::vector<std::array<double, 3>> terms(flat.size() / 3);
-    for (std::size_t m = 0; m < terms.size(); ++m) terms[m] = {flat[3 * m], flat[3 * m + 1], flat[3 * m + 2]};
-    return {methods.at(method), std::move(terms), look,           std::move(interferers),
-            snapshots,          half_width,       doubles(nodes), doubles(node_weights)};
+std::vector<std::array<double, 3>> triples(py::handle values) {
+    const std::vector<double> flat = doubles(values);
+    std::vector<std::array<double, 3>> rows(flat.size() / 3);
+    for (std::size_t m = 0; m < rows.size(); ++m) rows[m] = {flat[3 * m], flat[3 * m + 1], flat[3 * m + 2]};
+    return rows;
 }
 
-void solve(const urglq::Settings& settings, py::handle covariances, py::handle weights, py::handle health) {
+urglq::Settings make_settings(const std::string& method, py::handle phase_terms,
+                              const std::vector<std::array<double, 2>>& looks,
+                              std::optional<std::vector<double>> interferers, double snapshots, double half_width,
+                              py::handle nodes, py::handle node_weights, py::handle positions, py::handle axes,
+                              double interferer_elevation) {
+    urglq::Settings settings;
+    settings.method = methods.at(method), settings.snapshots = snapshots, settings.half_width = half_width;
+    settings.phase_terms = triples(phase_terms), settings.positions = triples(positions), settings.axes = triples(axes);
+    settings.look = looks.at(0)[0], settings.elevation = looks[0][1];
+    settings.more_looks.assign(looks.begin() + 1, looks.end());
+    settings.interferers = std::move(interferers), settings.interferer_elevation = interferer_elevation;
+    settings.nodes = doubles(nodes), settings.node_weights = doubles(node_weights);
+    return settings;
+}
+
+std::size_t channels_of(const urglq::Tracker& tracker) { return tracker.settings().positions.size(); }
+
+std::size_t row_size(const urglq::Tracker& tracker) {
+    return channels_of(tracker) * (1 + tracker.settings().more_looks.size());
+}
+
+void update(urglq::Tracker& tracker, py::handle covariances, py::handle means, py::handle weights, py::handle health) {
     const Buffer<const Complex> input(covariances);
     const Buffer<Complex> output(weights);
     const Buffer<urglq::Health> verdicts(health);
-    const std::size_t windows = verdicts.size(), channels = settings.phase_terms.size();
+    std::optional<Buffer<const Complex>> offsets;
+    if (!means.is_none()) offsets.emplace(means);
+    const std::size_t windows = verdicts.size(), channels = channels_of(tracker), row = row_size(tracker);
+    const Complex *matrix = input.first(windows * channels * channels),
+                  *mean = offsets ? offsets->first(windows * channels) : nullptr;
+    Complex* rows = output.first(windows * row);
     const py::gil_scoped_release released;
-    urglq::solve(settings, input.first(windows * channels * channels), windows, output.first(windows * channels),
-                 verdicts.first(windows));
+    for (std::size_t k = 0; k < windows; ++k)
+        verdicts.first(windows)[k] =
+            tracker.update(matrix + k * channels * channels, mean ? mean + k * channels : nullptr, rows + k * row);
+}
+
+void expect(urglq::Tracker& tracker, std::size_t beam, py::handle response) {
+    if (response.is_none()) return tracker.expect(beam, nullptr);
+    tracker.expect(beam, Buffer<const Complex>(response).first(channels_of(tracker)));
+}
+
+bool current_weights(urglq::Tracker& tracker, py::handle weights) {
+    tracker.weights(Buffer<Complex>(weights).first(row_size(tracker)));
+    return tracker.findings();
+}
+
+// As nested tuples, in the order of the structs' members.
+py::object findings(urglq::Tracker& tracker) {
+    const urglq::Findings* found = tracker.findings();
+    if (!found) return py::none();
+    py::list beams;
+    for (const urglq::Beam& beam : found->beams) {
+        py::list parts;
+        for (const urglq::Component& part : beam.components)
+            parts.append(py::make_tuple(int(part.kind), int(part.role), part.response, part.direction, part.error,
+                                        part.plane_wave));
+        beams.append(py::make_tuple(parts, beam.probability, beam.leakage));
+    }
+    return py::make_tuple(found->channels, found->gains, found->fault, found->noise_power, found->samples,
+                          found->independent_samples, beams);
 }
 
 // The three kernels in turn, on a few windows at a time so that those stay in the cache. The rounding between them
-// is that of the blocks' streams. False as soon as anything is out of the ordinary: the caller then starts again.
-bool beamform(const urglq::Settings& settings, const py::list& streams, py::handle covariances, py::handle means,
-              py::handle extremes, py::handle weights, py::handle out) {
+// is that of the blocks' streams. It stops before a window that is not usable, and returns how many it has done.
+std::size_t beamform(urglq::Tracker& tracker, const py::list& streams, py::handle covariances, py::handle means,
+                     py::handle extremes, py::handle weights, py::handle health, py::handle out) {
     constexpr std::size_t samples_in_cache = 1 << 14;
     constexpr double largest_power = 1e30;
     const Buffer<Complex> matrices(covariances), offsets(means);
     const Buffer<urglq::Extremes> rails(extremes);
+    const Buffer<urglq::Health> verdicts(health);
     const Buffer<Sample> rows(weights), beam(out);
-    const std::size_t channels = settings.phase_terms.size(), snapshots = settings.snapshots,
+    const std::size_t channels = channels_of(tracker), snapshots = tracker.settings().snapshots,
                       area = channels * channels;
     Streams input(streams, beam.size(), snapshots);
-    if (input.pointers.size() != channels) throw py::value_error("there must be one stream for each element");
+    if (input.pointers.size() != row_size(tracker)) throw py::value_error("there must be one beam, and all streams");
     const std::size_t windows = beam.size() / snapshots, group = samples_in_cache / (channels * snapshots) + 1;
     const py::gil_scoped_release released;
-    std::vector<Sample> narrow(group * area);
-    std::vector<Complex> rounded(group * area), solved(group * channels);
-    std::vector<urglq::Health> health(group, urglq::Health::good);
+    std::vector<Sample> narrow(area);
+    std::vector<Complex> rounded(area), solved(channels);
+    auto is_small = [](Complex value) { return value.real() < largest_power; };
     for (std::size_t done = 0; done < windows; done += group) {
         const std::size_t count = std::min(group, windows - done);
         Complex* matrix = matrices.first(windows * area) + done * area;
         Sample* row = rows.first(windows * channels) + done * channels;
         Complex* mean = offsets.first(windows * channels) + done * channels;
+        urglq::Health* verdict = verdicts.first(windows) + done;
         urglq::measure(input.pointers.data(), channels, snapshots, count, matrix, mean,
                        rails.first(windows * channels) + done * channels);
-        for (std::size_t k = 0; k < count * area; ++k) {
-            if (!(matrix[k].real() < largest_power)) return false;
-            narrow[k] = Sample(matrix[k]);
+        std::size_t usable = 0;
+        for (; usable < count && std::all_of(matrix, matrix + area, is_small); ++usable, matrix += area) {
+            std::transform(matrix, matrix + area, narrow.begin(), [](Complex value) { return Sample(value); });
+            std::copy(narrow.begin(), narrow.end(), rounded.begin());
+            verdict[usable] = tracker.update(rounded.data(), mean + usable * channels, solved.data());
+            if (verdict[usable] == urglq::Health::unusable) break;
+            std::transform(solved.begin(), solved.end(), row + usable * channels,
+                           [](Complex value) { return Sample(value); });
         }
-        std::copy(narrow.begin(), narrow.end(), rounded.begin());
-        urglq::solve(settings, rounded.data(), count, solved.data(), health.data());
-        if (std::count(health.begin(), health.end(), urglq::Health::good) != std::ptrdiff_t(group)) return false;
-        std::transform(solved.data(), solved.data() + count * channels, row,
-                       [](Complex value) { return Sample(value); });
         Sample* to = beam.first(windows * snapshots) + done * snapshots;
-        if (urglq::apply_weights(input.pointers.data(), channels, row, snapshots, count * snapshots, to)) return false;
+        urglq::apply_weights(input.pointers.data(), channels, row, snapshots, usable * snapshots, to);
+        if (usable < count) return done + usable;
         for (const Sample*& stream : input.pointers) stream += count * snapshots;
     }
-    return true;
+    return windows;
 }
 
 }  // namespace
@@ -112,8 +166,14 @@ PYBIND11_MODULE(_native, module) {
     module.attr("CPU_PATH") = urglq::cpu_path();
     module.def("measure", measure);
     module.def("apply_weights", apply_weights);
-    py::class_<urglq::Settings>(module, "Solver", py::module_local())
-        .def(py::init(&make_settings))
-        .def("solve", solve)
+    py::class_<urglq::Settings>(module, "Settings", py::module_local()).def(py::init(&make_settings));
+    py::class_<urglq::Tracker>(module, "Tracker", py::module_local())
+        .def(py::init(&urglq::Tracker::make))
+        .def("update", update)
+        .def("change", &urglq::Tracker::change)
+        .def("forget", &urglq::Tracker::forget)
+        .def("expect", expect)
+        .def("weights", current_weights)
+        .def("findings", findings)
         .def("beamform", beamform);
 }

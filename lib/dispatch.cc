@@ -1,4 +1,5 @@
 // The public functions: check the arguments, then call the build that suits this CPU.
+#include <algorithm>
 #include <cmath>
 #include <cstdlib>
 #include <stdexcept>
@@ -13,7 +14,7 @@ struct Path {
     const char* name;
     Measure* measure;
     ApplyWeights* apply_weights;
-    Solve* solve;
+    MakeTracker* make_tracker;
 };
 
 void require(bool holds, const char* message) {
@@ -27,10 +28,10 @@ Path choose_path() {
 #ifdef URGLQ_X86_PATHS
     const bool has_avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
     if (limit == "avx512" && has_avx2 && __builtin_cpu_supports("avx512f"))
-        return {"avx512", avx512::measure, avx512::apply_weights, avx2::solve};
-    if (limit != "portable" && has_avx2) return {"avx2", avx2::measure, avx2::apply_weights, avx2::solve};
+        return {"avx512", avx512::measure, avx512::apply_weights, avx2::make_tracker};
+    if (limit != "portable" && has_avx2) return {"avx2", avx2::measure, avx2::apply_weights, avx2::make_tracker};
 #endif
-    return {"portable", portable::measure, portable::apply_weights, portable::solve};
+    return {"portable", portable::measure, portable::apply_weights, portable::make_tracker};
 }
 
 const Path& path() {
@@ -43,7 +44,67 @@ void check_sizes(int channels, std::size_t snapshots) {
     require(snapshots >= 1, "snapshots must be at least 1");
 }
 
+template <typename Values, typename Test>
+bool all(const Values& values, Test test) {
+    return std::all_of(values.begin(), values.end(), test);
+}
+
+void check_geometry(const Settings& settings) {
+    const std::size_t channels = channels_of(settings);
+    require(channels >= 2 && channels <= max_channels, "phase_terms or positions must hold 2 to 64 elements");
+    auto is_finite = [](const auto& row) { return std::isfinite(row[0] + row[1] + row[2]); };
+    require(all(settings.phase_terms, is_finite), "phase_terms must be finite");
+    require(all(settings.positions, is_finite), "positions must be finite");
+    const auto& rows = settings.positions.empty() ? settings.phase_terms : settings.positions;
+    require(!all(rows, [&](const auto& row) { return row == rows[0]; }), "the elements must not all lie at one place");
+    require(settings.axes.size() <= 3, "axes must hold at most 3 vectors");
+    for (const auto& first : settings.axes) {
+        for (const auto& second : settings.axes) {
+            const double overlap = first[0] * second[0] + first[1] * second[1] + first[2] * second[2];
+            require(std::abs(overlap - (&first == &second)) < 1e-6, "axes must be orthonormal");
+        }
+    }
+    if (settings.method == Method::refined) return;
+    require(settings.phase_terms.size() == channels, "the published method needs phase_terms for every element");
+    require(settings.more_looks.empty(), "more_looks needs the refined method");
+}
+
+void check_directions(const Settings& settings) {
+    // Only phase_terms without positions say by themselves that the array is a line along x.
+    const bool is_line =
+        settings.positions.empty() && all(settings.phase_terms, [](const auto& terms) { return terms[1] == 0; });
+    auto is_angle = [&](double angle) { return std::abs(angle) <= (is_line ? 90 : 360); };
+    auto is_elevation = [](double angle) { return std::abs(angle) <= 90; };
+    require(is_angle(settings.look), "look must be from -90 to 90 degrees on a line, else from -360 to 360");
+    require(
+        !settings.interferers || (settings.interferers->size() <= max_channels && all(*settings.interferers, is_angle)),
+        "interferers must list 0 to 64 angles, from -90 to 90 degrees on a line, else from -360 to 360");
+    require(is_elevation(settings.elevation) && is_elevation(settings.interferer_elevation),
+            "elevation and interferer_elevation must be from -90 to 90 degrees");
+    require(all(settings.more_looks, [&](const auto& look) { return is_angle(look[0]) && is_elevation(look[1]); }),
+            "more_looks must hold angles in the ranges of look and elevation");
+}
+
 }  // namespace
+
+std::size_t channels_of(const Settings& settings) {
+    return (settings.positions.empty() ? settings.phase_terms : settings.positions).size();
+}
+
+void check(const Settings& settings) {
+    require(settings.method == Method::published || settings.method == Method::refined,
+            "method must be published or refined");
+    check_geometry(settings);
+    check_directions(settings);
+    require(settings.snapshots >= 1 && settings.snapshots <= 1e15, "snapshots must be from 1 to 1e15");
+    require(settings.half_width >= 0.01 && settings.half_width <= 90, "half_width must be from 0.01 to 90 degrees");
+    require(settings.nodes.size() == settings.node_weights.size(), "nodes and node_weights must be equally long");
+    require(!settings.nodes.empty() && settings.nodes.size() <= 256 &&
+                all(settings.nodes, [](double node) { return std::abs(node) <= 1; }),
+            "nodes must hold 1 to 256 values from -1 to 1");
+    require(all(settings.node_weights, [](double weight) { return weight > 0 && std::isfinite(weight); }),
+            "node_weights must be finite and above 0");
+}
 
 const char* cpu_path() { return path().name; }
 
@@ -64,17 +125,17 @@ std::size_t apply_weights(const std::complex<float>* const* streams, int channel
     return path().apply_weights(streams, channels, weights, snapshots, count, out);
 }
 
+std::unique_ptr<Tracker> Tracker::make(const Settings& settings) { return path().make_tracker(settings); }
+
 void solve(const Settings& settings, const std::complex<double>* covariances, std::size_t windows,
            std::complex<double>* weights, Health* health) {
-    const std::size_t channels = settings.phase_terms.size();
-    require(channels >= 2 && channels <= max_channels, "phase_terms must hold 2 to 64 elements");
-    for (const auto& terms : settings.phase_terms)
-        require(std::isfinite(terms[0] + terms[1] + terms[2]), "phase_terms must be finite");
-    require(std::abs(settings.look) <= 360, "look must be from -360 to 360 degrees");
-    require(settings.snapshots >= 1, "snapshots must be at least 1");
-    require(settings.half_width > 0 && settings.half_width <= 90, "half_width must be above 0 and up to 90 degrees");
-    require(settings.nodes.size() == settings.node_weights.size(), "nodes and node_weights must be equally long");
-    path().solve(settings, covariances, windows, weights, health);
+    const std::unique_ptr<Tracker> tracker = Tracker::make(settings);
+    const std::size_t channels = channels_of(settings), beams = 1 + settings.more_looks.size();
+    for (std::size_t window = 0; window < windows; ++window) {
+        tracker->forget();
+        health[window] =
+            tracker->update(covariances + window * channels * channels, nullptr, weights + window * beams * channels);
+    }
 }
 
 }  // namespace urglq

@@ -8,18 +8,23 @@ namespace urglq {
 
 using Measure = decltype(measure);
 using ApplyWeights = decltype(apply_weights);
-using Solve = decltype(solve);
+using MakeTracker = decltype(Tracker::make);
+
+// Throws std::invalid_argument for settings out of range.
+void check(const Settings& settings);
+
+std::size_t channels_of(const Settings& settings);
 
 namespace portable {
 Measure measure;
 ApplyWeights apply_weights;
-Solve solve;
+MakeTracker make_tracker;
 }  // namespace portable
 
 namespace avx2 {
 Measure measure;
 ApplyWeights apply_weights;
-Solve solve;
+MakeTracker make_tracker;
 }  // namespace avx2
 
 // The solver's matrices are too small to gain from wider vectors.

@@ -52,7 +52,7 @@ lock() {
 
 is_built() {
     [ -f "$build/built" ] && [ "$(head -n 1 "$build/built")" = "$root" ] &&
-        [ -z "$(cd "$root" && find CMakeLists.txt cmake apps lib include -newer "$build/built" -print -quit)" ] &&
+        [ -z "$(cd "$root" && find CMakeLists.txt cmake apps lib include python/urglq/thresholds.py -newer "$build/built" -print -quit)" ] &&
         [ "$(cd "$root/python/urglq" && echo *.py */__init__.py)" = "$(sed -n 2p "$build/built")" ] &&
         { [ -z "$1" ] || grep -q '^URGLQ_WERROR:BOOL=ON' "$build/CMakeCache.txt"; }
 }

@@ -68,6 +68,23 @@ inline Vector times_vector(const Matrix& left, const Complex* right) {
     return result;
 }
 
+inline Vector times(const Matrix& left, const Vector& right) { return times_vector(left, right.data()); }
+
+// left^H right
+inline Vector adjoint_times(const Matrix& left, const Vector& right) {
+    Vector result(left.cols());
+    for (Index k = 0; k < left.cols(); ++k) result[k] = left.col(k).dot(right);
+    return result;
+}
+
+inline Reals column_powers(const Matrix& matrix) { return matrix.colwise().squaredNorm().transpose(); }
+
+// Adds factor * v v^H.
+inline void add_outer(Matrix& matrix, const Vector& vector, double factor) {
+    for (Index k = 0; k < vector.size(); ++k)
+        subtract_multiple(&matrix(0, k), -factor * std::conj(vector[k]), vector.data(), vector.size());
+}
+
 inline Matrix product(const Matrix& left, const Matrix& right) {
     Matrix result(left.rows(), right.cols());
     for (Index k = 0; k < right.cols(); ++k)
@@ -105,6 +122,19 @@ inline Matrix solved(Matrix system, Matrix right) {
         for (Index column = 0; column < right.cols(); ++column) eliminate(&right(0, column));
     }
     return right;
+}
+
+// The lower triangle becomes L of L L^H. False, with the work unfinished, if a pivot is under `least`.
+inline bool cholesky(Matrix& matrix, double least) {
+    const Index size = matrix.rows();
+    for (Index k = 0; k < size; ++k) {
+        const double pivot = matrix(k, k).real();
+        if (!(pivot >= least)) return false;
+        matrix.col(k).tail(size - k) *= 1 / std::sqrt(pivot);
+        for (Index m = k + 1; m < size; ++m)
+            subtract_multiple(&matrix(m, m), std::conj(matrix(m, k)), &matrix(m, k), size - m);
+    }
+    return true;
 }
 
 // Householder reflections make the matrix real and tridiagonal, and Eigen takes it from there.

@@ -1,7 +1,7 @@
 // URGLQ as published. The twins are python/urglq/methods/published.py and qcqp.py.
 #pragma once
 
-#include "sources.h"
+#include "music.h"
 
 namespace urglq::URGLQ_PATH::published {
 
@@ -66,15 +66,25 @@ inline Reals correction_gains(const Reals& values, const Reals& energy) {
     return gain * (total / (energy * gain).sum());
 }
 
-inline Vector weights(const Matrix& covariance, const Vector& presumed, const Settings& settings) {
+inline Vector weights(const Matrix& covariance, const Settings& settings) {
+    const Vector presumed = steering(settings, settings.look);
     const double noise = smallest_power(HermitianEigen(covariance, Eigen::EigenvaluesOnly).values[0]);
-    const std::vector<double> interferers = interferer_angles(covariance, settings);
+    const std::vector<double> interferers = music::interferer_angles(covariance, settings);
     const HermitianEigen eigen(reconstruct(remove_wanted(covariance, presumed, noise), interferers, noise, settings));
     const Matrix vectors = eigen.vectors(presumed.size());
     const Vector coordinates = times_vector(adjoint(vectors), presumed.data());
     const Vector corrected = coordinates.array() * correction_gains(eigen.values, coordinates.array().abs2());
     const Vector direction = corrected.array() * eigen.values.inverse();
     return times_vector(vectors, direction.data()) * (1 / corrected.dot(direction).real());
+}
+
+inline Vector weights_on_working_channels(const Matrix& covariance, const Settings& settings) {
+    const Channels channels = working_channels(covariance);
+    if (Index(channels.size()) == covariance.rows()) return weights(covariance, settings);
+    Settings fewer = settings;
+    fewer.phase_terms.clear();
+    for (int m : channels) fewer.phase_terms.push_back(settings.phase_terms[m]);
+    return spread_over(covariance.rows(), weights(square_part_of(covariance, channels), fewer), channels);
 }
 
 }  // namespace urglq::URGLQ_PATH::published

@@ -1,46 +1,104 @@
-// Runs a method over covariances. The twin is python/urglq/methods/solver.py.
+// Runs a method over a stream's covariances. The twin is python/urglq/methods/solver.py.
 // The methods are headers of this one file, so that Eigen's templates are compiled once.
+#include <tuple>
+
 #include "published.h"
-#include "refined/refined.h"
+#include "refined/memory.h"
 
 namespace urglq::URGLQ_PATH {
 namespace {
 
-// A channel with less power than this that the others do not explain is dead or duplicated.
-constexpr double singular_pivot = 1e-10;
+class Solver final : public Tracker {
+public:
+    explicit Solver(const Settings& settings) { change(settings); }
 
-bool is_singular(Matrix left) {
-    for (Index k = 0; k < left.rows(); ++k) {
-        const double pivot = left(k, k).real();
-        if (!(pivot >= singular_pivot)) return true;
-        for (Index m = k + 1; m < left.rows(); ++m)
-            subtract_multiple(&left(m, m), std::conj(left(m, k)) / pivot, &left(m, k), left.rows() - m);
+    Health update(const Complex* covariance, const Complex* mean, Complex* out) override {
+        const Eigen::Map<const Matrix> transposed(covariance, size_, size_);
+        const double level = transposed.trace().real() / size_;
+        if (level > 1e-300 && level < 1e300 && transposed.allFinite()) {
+            const Matrix window = (transposed.transpose() + transposed.conjugate()) * 0.5;
+            Matrix factor = window;
+            const bool is_regular = cholesky(factor, NOISE_FLOOR * level);
+            if (memory_)
+                memory_->add(window, offset_of(window, mean));
+            else
+                newest_ = published::weights_on_working_channels(window * (1 / level), settings_);
+            if (write(out)) return is_regular ? Health::good : Health::singular;
+            forget();
+        }
+        write_delay_and_sum(out);
+        return Health::unusable;
     }
-    return false;
-}
+
+    void change(const Settings& settings) override {
+        check(settings);
+        auto array_of = [](const Settings& each) {
+            return std::tie(each.method, each.snapshots, each.axes,
+                            each.positions.empty() ? each.phase_terms : each.positions);
+        };
+        if (memory_ && array_of(settings) == array_of(settings_))
+            memory_->change(settings);
+        else if (settings.method == Method::refined)
+            memory_.emplace(settings);
+        else
+            memory_.reset();
+        settings_ = settings;
+        size_ = channels_of(settings);
+        newest_.resize(0);
+    }
+
+    void forget() override {
+        if (memory_) memory_->forget();
+        newest_.resize(0);
+    }
+
+    void expect(std::size_t beam, const Complex* response) override {
+        if (memory_) memory_->expect(beam, response);
+    }
+
+    void weights(Complex* out) override {
+        if (!write(out)) write_delay_and_sum(out);
+    }
+
+    const Findings* findings() override { return memory_ ? memory_->findings() : nullptr; }
+
+    const Settings& settings() const override { return settings_; }
+
+private:
+    // A window's mean counts only if it is more than chance.
+    Vector offset_of(const Matrix& window, const Complex* mean) const {
+        const Eigen::Map<const Vector> offset(mean, mean ? size_ : 0);
+        const bool counts = mean && offset.allFinite() && refined::is_offset(window, offset, settings_.snapshots);
+        return counts ? Vector(offset) : Vector::Zero(size_);
+    }
+
+    std::size_t beams() const { return memory_ ? memory_->beams() : 1; }
+
+    bool write(Complex* out) {
+        if (memory_ ? !memory_->findings() : !newest_.size()) return false;
+        for (std::size_t beam = 0; beam < beams(); ++beam) {
+            const Vector& row = memory_ ? memory_->weights(beam) : newest_;
+            if (!row.allFinite()) return false;
+            std::copy_n(row.data(), size_, out + beam * size_);
+        }
+        return true;
+    }
+
+    void write_delay_and_sum(Complex* out) const {
+        for (std::size_t beam = 0; beam < beams(); ++beam) {
+            const Vector presumed = memory_ ? memory_->presumed(beam) : steering(settings_, settings_.look);
+            Eigen::Map<Vector>(out + beam * size_, size_) = presumed / size_;
+        }
+    }
+
+    Settings settings_;
+    Index size_ = 0;
+    std::optional<refined::Memory> memory_;
+    Vector newest_;
+};
 
 }  // namespace
 
-void solve(const Settings& settings, const Complex* covariances, std::size_t windows, Complex* weights,
-           Health* health) {
-    const Vector presumed = steering(settings, settings.look);
-    const Index channels = presumed.size();
-    for (std::size_t window = 0; window < windows; ++window) {
-        const Eigen::Map<const Matrix> transposed(covariances + window * channels * channels, channels, channels);
-        Eigen::Map<Vector> result(weights + window * channels, channels);
-        const double level = transposed.trace().real() / channels;
-        if (level > 1e-300 && level < 1e300 && transposed.allFinite()) {
-            const Matrix covariance = (transposed.transpose() + transposed.conjugate()) * (0.5 / level);
-            result = (settings.method == Method::refined ? refined::weights : published::weights)(covariance, presumed,
-                                                                                                  settings);
-            if (result.allFinite()) {
-                health[window] = is_singular(covariance) ? Health::singular : Health::good;
-                continue;
-            }
-        }
-        result = presumed / channels;
-        health[window] = Health::unusable;
-    }
-}
+std::unique_ptr<Tracker> make_tracker(const Settings& settings) { return std::make_unique<Solver>(settings); }
 
 }  // namespace urglq::URGLQ_PATH

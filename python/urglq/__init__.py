@@ -7,12 +7,18 @@ from typing import Any
 
 from .errors import DataError, SettingError, UrglqError, UrglqWarning
 from .kernels import backend
+from .methods.band_status import BandStatus
+from .methods.modulus import ModulusRefiner
+from .methods.offline import Beamformed, beamform
 from .methods.registry import METHODS
-from .methods.solver import Solution, solve
+from .methods.report import Doubt, Source, Status
+from .methods.solution import Solution, Tracker, solve
 from .model.array import Array
 from .model.calibration import Calibration
 from .model.calibration_pilot import measure_calibration
 from .model.covariance import sample_covariance
+from .model.emitters import Bursts, Echo
+from .model.fir import to_fir
 from .model.fixed_point import to_fixed_point
 from .model.patterns import beam_pattern, capon_spectrum, music_spectrum, sinr_db
 from .model.scene import ArrayErrors, Emitter, Scene
@@ -24,16 +30,26 @@ __all__ = [
     "METHODS",
     "Array",
     "ArrayErrors",
+    "BandStatus",
+    "Beamformed",
+    "Bursts",
     "Calibration",
     "DataError",
+    "Doubt",
+    "Echo",
     "Emitter",
+    "ModulusRefiner",
     "Scene",
     "SettingError",
     "Solution",
+    "Source",
+    "Status",
+    "Tracker",
     "UrglqError",
     "UrglqWarning",
     "backend",
     "beam_pattern",
+    "beamform",
     "capon_spectrum",
     "measure_calibration",
     "music_spectrum",
@@ -41,6 +57,7 @@ __all__ = [
     "sample_covariance",
     "sinr_db",
     "solve",
+    "to_fir",
     "to_fixed_point",
 ]
 

@@ -128,15 +128,25 @@ class Adapter:
             )
             if not (is_usual and isinstance(self._solver, Solver) and self._applied.snapshots >= len(streams)):
                 return None
-            if not (result := self._solver.beamform(streams, out)) or not len(result[1]):
+            if not self._solver.is_native:
                 return None
-            self._weights, self.covariance = result[1][-1], result[0].covariances[-1].astype(np.complex64)
-            self._windows += len(result[1])
-            return result
+            measures, rows, health = self._solver.beamform(streams, out)
+            if not len(rows):
+                return None
+            self._warn_of_singular(health)
+            self._weights, self.covariance = rows[-1], measures.covariances[-1].astype(np.complex64)
+            self._windows += len(rows)
+            return measures, rows
+
+    def _warn_of_singular(self, health: np.ndarray) -> None:
+        if health.any() and Health.SINGULAR.value in health:
+            self._warn("singular", "the covariance is singular: a channel is dead or duplicated, or there is no noise")
 
     def _make_solver(self, method: str, settings: Settings, is_trained: bool) -> Any:
         kind: Any = TrainedSolver if is_trained else BandSolver if settings.bands > 1 else Solver
-        return SolverPerLook(kind, method, settings, **self._looks) if self._looks else kind(method, settings)
+        if self._looks and kind is not Solver:
+            return SolverPerLook(kind, method, settings, **self._looks)
+        return kind(method, settings, **self._looks)
 
     def _follow_settings(self) -> None:
         self._applied = settings = self.settings
@@ -153,7 +163,6 @@ class Adapter:
             self._refiner = None
         elif not self._refiner:
             self._refiner = ModulusRefiner(self._solver.settings, **looks)
-        self._solver.forgetting = self.condition.forgetting
 
     def _solve(self, estimates: Estimates, streams: Sequence[np.ndarray], start: int, stop: int) -> np.ndarray:
         settings, covariances = self._applied, estimates.covariances[start:stop]
@@ -169,10 +178,8 @@ class Adapter:
             rows, usable = solved.astype(np.complex64), health != Health.UNUSABLE.value
             if settings.snapshots < settings.array.channels and not self.condition.forgetting:
                 self._warn("singular", "there are fewer snapshots than channels, so the weights are poorly determined")
-            elif health.any() and Health.SINGULAR.value in health:
-                self._warn(
-                    "singular", "the covariance is singular: a channel is dead or duplicated, or there is no noise"
-                )
+            else:
+                self._warn_of_singular(health)
             if self._refiner:
                 samples = [stream[start * settings.snapshots : stop * settings.snapshots] for stream in streams]
                 rows = self._refiner(samples, rows).astype(np.complex64)

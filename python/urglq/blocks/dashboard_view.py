@@ -9,9 +9,9 @@ import numpy as np
 
 from ..errors import DataError
 from ..findings import NO_LOOK, verdict, warnings_of
-from ..methods.channels import dead_channels
 from ..methods.settings import BLIND_METHODS
 from ..model.array import Array, wrapped
+from ..model.channels import dead_channels
 from ..model.patterns import beam_pattern, capon_spectrum, decibels
 from .clipping import clipping_text
 

@@ -8,13 +8,17 @@ import numpy as np
 import pmt
 
 from ..errors import MAX_SNAPSHOTS, check_choice, check_flag, check_int, check_snapshots
+from ..methods.music import locate_sources
 from ..methods.settings import DEFAULT_SNAPSHOTS
-from ..methods.sources import count_sources, locate_sources
+from ..methods.status import survey
+from ..methods.subspace import count_sources
 from ..model.array import Array, check_array, check_same_size
-from ..model.covariance import normalised, quadratic_forms
+from ..model.channels import working_channels
+from ..model.covariance import floored_eigen, normalised, quadratic_forms
 from ..model.patterns import capon_spectrum, decibels, music_spectrum
 from .base import Block, vector
 from .estimator import from_items
+from .marks import MARK_NAME
 from .messages import Pace, read_command
 
 SPECTRA = ("capon", "music")
@@ -24,8 +28,16 @@ _SPECTRA_PER_CALL = 64  # so that commands and stop() are not kept waiting
 class spatial_spectrum(Block):
     """A column-major covariance in; a float32 vector of dB over `angles` out, for every `average` of them.
 
-    `sources=None` counts the sources, for which `snapshots` must be that of the covariance. With `relative` the peak
-    is 0 dB. The `directions` port publishes `angles` and `powers_db`, strongest first, a few times a second.
+    The `directions` port publishes `angles`, `elevations` and `powers_db`, strongest first, a few times a second.
+    Dead and duplicated channels are left out, with a warning.
+
+    array: an urglq.Array. Live.
+    snapshots: the samples behind each covariance, 1 to 1048576.
+    method: capon or music. Live.
+    sources: how many MUSIC presumes and are published, 0 to M-1. None: those that the Beamformer would find. Live.
+    points: in the spectrum, 2 to 16384.
+    average: covariances for each spectrum, 1 to 1048576.
+    relative: True puts the peak at 0 dB.
     """
 
     def __init__(
@@ -73,7 +85,8 @@ class spatial_spectrum(Block):
         count = min(len(inputs[0]), min(len(outputs[0]), _SPECTRA_PER_CALL) * self._average - self._seen)
         for tag in self.gateway.get_tags_in_window(0, 0, count):
             index = (self._seen + tag.offset - self.gateway.nitems_read(0)) // self._average
-            self.gateway.add_item_tag(0, self.gateway.nitems_written(0) + index, tag.key, tag.value, tag.srcid)
+            if str(tag.key) != MARK_NAME:
+                self.gateway.add_item_tag(0, self.gateway.nitems_written(0) + index, tag.key, tag.value, tag.srcid)
         matrices, produced = from_items(inputs[0][:count], self._array.channels), 0
         for group in np.split(matrices, range(self._average - self._seen, count, self._average)):
             self._add(group)
@@ -102,30 +115,38 @@ class spatial_spectrum(Block):
         self._usable += len(good)
 
     def _analyse(self, covariance: np.ndarray, snapshots: int) -> None:
-        array, is_music, count = self._array, self._method == "music", self._sources
         is_due = self.is_heard(self._directions) and self._pace.allow()
         try:
-            matrix, _ = normalised(covariance)
-            if count is None:
-                count = count_sources(matrix, snapshots) if is_music or is_due else 0
+            matrix, level = normalised(covariance)
+            channels, array = working_channels(matrix), self._array
+            if len(channels) < len(matrix):
+                left_out = ", ".join(map(str, np.setdiff1d(np.arange(len(matrix)), channels)))
+                self.warn("channels", f"left out channel {left_out}: dead, or a copy of another")
+                matrix, array = matrix[np.ix_(channels, channels)], array.only(channels)
+            count = None if self._sources is None else min(self._sources, len(channels) - 1)
             angles = array.angle_grid(self._points)
-            power = (
-                music_spectrum(matrix, array, angles, count) if is_music else capon_spectrum(covariance, array, angles)
-            )
+            if self._method == "music":
+                rank = count_sources(floored_eigen(matrix)[0], snapshots)[0] if count is None else count
+                power = music_spectrum(matrix, array, angles, rank)
+            else:
+                power = level * capon_spectrum(matrix, array, angles)
             self._spectrum = decibels(power / power.max() if self._relative else power)
-            if is_due:
-                self._publish(covariance, np.array(locate_sources(matrix, array, count)))
+            if is_due and count is None:
+                found = survey(covariance, self._array, snapshots).sources
+                self._publish([(source.power, source.angle, source.elevation) for source in found])
+            elif is_due and count is not None:
+                # By least squares: Capon's peaks are far too low for a strong source on an imperfect array.
+                peaks = locate_sources(matrix, array, count)
+                powers = level * quadratic_forms(matrix, np.linalg.pinv(array.steering(peaks)).conj().T)
+                self._publish([(power, angle, array.elevation) for power, angle in zip(powers, peaks, strict=True)])
         except (ValueError, ArithmeticError) as error:
             self.warn("unusable", f"no spectrum for a covariance ({error}); the last one stands")
 
-    def _publish(self, covariance: np.ndarray, angles: np.ndarray) -> None:
-        # By least squares: Capon's peaks are far too low for a strong source on an imperfect array.
-        unmixing = np.linalg.pinv(self._array.steering(angles))
-        powers_db = decibels(quadratic_forms(covariance, unmixing.conj().T))
-        order = np.argsort(-powers_db)
+    def _publish(self, sources: list[tuple[float, float, float]]) -> None:
+        powers, angles, elevations = np.array(sorted(sources, reverse=True)).reshape(-1, 3).T
         message = pmt.make_dict()
-        for key, values in (("angles", angles), ("powers_db", powers_db)):
-            message = pmt.dict_add(message, pmt.intern(key), pmt.init_f64vector(len(order), values[order].tolist()))
+        for key, values in ("angles", angles), ("elevations", elevations), ("powers_db", decibels(powers)):
+            message = pmt.dict_add(message, pmt.intern(key), pmt.init_f64vector(len(values), values.tolist()))
         self.gateway.message_port_pub(self._directions, message)
 
     def _obey(self, message: Any) -> None:

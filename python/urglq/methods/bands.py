@@ -17,7 +17,6 @@ class BandSolver:
     """As Solver, with an axis of bands before the channels. `settings.snapshots` counts input samples."""
 
     def __init__(self, method: str, settings: Settings) -> None:
-        self.forgetting = 0.0
         self._solvers: list[Solver] = []
         self.change(method, settings)
 

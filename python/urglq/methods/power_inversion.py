@@ -9,14 +9,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..model.channels import working_channels
 from ..model.covariance import floored_inverse
 from .settings import Settings
-from .spare_channels import own_channels
 
 
 def weights(covariance: np.ndarray, settings: Settings) -> np.ndarray:
     """If the reference is dead or a copy, the next channel that is neither stands in."""
-    used = own_channels(covariance)
+    used = working_channels(covariance, least=1)
     reference = used.searchsorted(settings.reference) % len(used)
     column = floored_inverse(covariance[used][:, used])[:, reference]
     result = np.zeros(len(covariance), complex)

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..model.covariance import smallest_power
 from .classic import distortionless
+from .music import interferer_angles
 from .qcqp import correct_in_eigenbasis, correct_with_cvxpy
 from .sectors import capon_sum, sector_nodes
 from .settings import Settings
-from .sources import interferer_angles
 
 
 def weights(covariance: np.ndarray, settings: Settings) -> np.ndarray:

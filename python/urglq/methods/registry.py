@@ -25,3 +25,6 @@ METHODS: dict[str, Callable[[np.ndarray, Settings], np.ndarray]] = {
     "robust-capon": robust_capon.weights,
     "power-inversion": power_inversion.weights,
 }
+
+# The others are given only the working channels.
+WITH_EVERY_CHANNEL = ("delay-and-sum", "robust-capon", "power-inversion")

@@ -11,10 +11,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ..model.channels import working_channels
 from ..model.covariance import floored_eigen
 from .cone import cone_responses
 from .settings import Settings
-from .spare_channels import own_channels
 
 ARRAY_ERRORS = 0.05  # of M; gains of 5% and 4.5 degrees take 0.009 on average, and seldom over 0.04
 LARGEST_SPHERE = 0.5  # of M: the half-power edge of the main lobe, beyond which the sphere takes in jammers
@@ -24,7 +24,7 @@ _spheres: WeakKeyDictionary[Settings, float] = WeakKeyDictionary()
 
 def weights(covariance: np.ndarray, settings: Settings) -> np.ndarray:
     """w = R^-1 a / (a^H R^-1 a), with a scaled to the norm of a plane wave."""
-    used = own_channels(covariance)
+    used = working_channels(covariance, least=1)
     values, vectors = floored_eigen(covariance[used][:, used])
     presumed = settings.presumed[used] @ vectors.conj()
     response = strongest_response(values, presumed, sphere_share(settings) * len(values))

@@ -120,6 +120,10 @@ class Settings:
     def __post_init__(self) -> None:
         check_fields(self, check_array(self.array))
 
+    @property
+    def look_elevation(self) -> float:
+        return self.array.elevation if self.elevation is None else self.elevation
+
     @cached_property
     def presumed(self) -> np.ndarray:
         """The ideal steering vector of the look direction."""

@@ -1,183 +1,133 @@
-"""Running a method on one covariance or on many, natively where the extension has it."""
+"""Running a method over the covariances of a stream, natively where the extension has it."""
 
 from __future__ import annotations
 
-import enum
-import warnings
-from collections.abc import Iterable
-from functools import cached_property
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .. import kernels
-from ..errors import DataError, UrglqWarning, check_choice
-from ..model.array import Array
-from ..model.covariance import check_shape, normalised
+from ..errors import check_choice
+from .engines import Engine, Health, NativeEngine, engine_for
 from .qcqp import require_cvxpy
+from .refined.findings import Findings
 from .registry import METHODS
-from .sectors import quadrature_rule
-from .settings import DEFAULT_HALF_WIDTH, DEFAULT_METHOD, DEFAULT_ORDER, DEFAULT_SNAPSHOTS, Settings
-from .status import Source, Status, assess
+from .settings import BLIND_METHODS, DEFAULT_METHOD, Settings
+from .status import Status, assess
 
-# A channel with less power than this that the others do not explain is dead or duplicated.
-SINGULAR_PIVOT = 1e-10
+__all__ = ["Health", "Look", "Solver", "settings_for_each"]
 
-
-class Health(enum.IntEnum):
-    """Of one covariance. The C++ library uses the same numbers."""
-
-    GOOD = 0
-    SINGULAR = 1  # solved, though a channel is dead or duplicated, or K < M
-    UNUSABLE = 2  # zero or not finite: the weights are delay-and-sum
+Look = tuple[float, float | None]  # azimuth and elevation, in degrees
 
 
 class Solver:
-    """One method with its settings."""
+    """One method with its settings. The default method remembers from window to window. It is not thread-safe.
 
-    def __init__(self, method: str, settings: Settings) -> None:
-        self._newest: np.ndarray | None = None
-        self.change(method, settings)
+    With `looks`, weights have an axis of beams before the channels.
+    """
 
-    def forget(self) -> None:
-        self._newest = None
+    def __init__(self, method: str, settings: Settings, looks: Sequence[Look] | None = None) -> None:
+        self._engine: Engine | None = None
+        self._newest: tuple[np.ndarray, np.ndarray | None] | None = None
+        self.change(method, settings, looks)
 
-    def observe(self, covariances: np.ndarray, means: np.ndarray | None = None) -> None:
-        self(covariances, means)
-
-    def status(self, weights: np.ndarray) -> Status | None:
-        return None if self._newest is None else assess(self._newest, self.settings, weights)
-
-    def change(self, method: str, settings: Settings) -> None:
-        self.method = check_choice("method", method, METHODS)
-        self.settings = settings
+    def change(self, method: str, settings: Settings, looks: Sequence[Look] | None = None) -> None:
+        """It keeps what the change does not outdate."""
+        check_choice("method", method, METHODS)
         if settings.qcqp == "cvxpy":
             require_cvxpy()
-        self._native = _native_solver(method, settings)
+        each = settings_for_each(settings, looks) if looks else [settings]
+        self._engine = self.engine = engine_for(method, settings, each, self._engine)
+        self.method, self.settings, self._looks, self._each = method, settings, looks, each
+        self._shape = (len(looks), settings.array.channels) if looks else (settings.array.channels,)
+
+    @property
+    def is_native(self) -> bool:
+        return isinstance(self.engine, NativeEngine)
+
+    def forget(self) -> None:
+        self.engine.forget()
 
     def __call__(self, covariances: np.ndarray, means: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """windows x M x M -> windows x M finite weights, and each window's Health."""
+        """windows x M x M, and their channels' means -> finite weights for each window, and its Health."""
         covariances = np.ascontiguousarray(covariances, complex)
-        weights = np.empty(covariances.shape[:2], complex)
+        means = None if means is None else np.ascontiguousarray(means, complex)
+        weights = np.empty((len(covariances), len(self._each), self._shape[-1]), complex)
         health = np.empty(len(covariances), np.uint8)
-        if self._native:
-            self._native.solve(covariances, weights, health)
-        else:
-            with np.errstate(all="ignore"):
-                for index, covariance in enumerate(covariances):
-                    weights[index], health[index] = self._solve_with_numpy(covariance)
+        self.engine.update(covariances, means, weights, health)
         if (usable := np.flatnonzero(health != Health.UNUSABLE.value)).size:
-            self._newest = covariances[usable[-1]].copy()
-        return weights, health
+            self.note_newest(covariances[usable[-1]], None if means is None else means[usable[-1]])
+        return weights.reshape(-1, *self._shape), health
 
-    def beamform(self, streams: list[np.ndarray], out: np.ndarray) -> tuple[kernels.Measures, np.ndarray] | None:
-        """A short cut for whole windows: fill `out` with the beam, and return their measures and weights.
+    def observe(self, covariances: np.ndarray, means: np.ndarray | None = None) -> None:
+        """For windows whose weights are not needed."""
+        self(covariances, means)
 
-        None if the method is not native, or if any window is less than healthy.
+    def each_alone(self, covariances: np.ndarray) -> np.ndarray:
+        """The weights for covariances that have nothing to do with one another."""
+        rows = []
+        for covariance in covariances:
+            self.forget()
+            rows.append(self(covariance[None])[0][0])
+        return np.array(rows)
+
+    def beamform(self, streams: list[np.ndarray], out: np.ndarray) -> tuple[kernels.Measures, np.ndarray, np.ndarray]:
+        """A native short cut for whole windows of one beam: fill `out`, and return their measures, weights and health.
+
+        It stops before the first window that is not usable.
         """
-        if not self._native:
+        assert isinstance(self.engine, NativeEngine) and not self._looks
+        snapshots = int(self.settings.snapshots)
+        measures = kernels.Measures.empty(len(out) // snapshots, len(streams), snapshots)
+        weights, health = np.empty(measures.means.shape, np.complex64), np.empty(len(measures.means), np.uint8)
+        done = self.engine.trackers[0].beamform(streams, *measures[:3], weights, health, out)
+        if done:
+            self.note_newest(measures.covariances[done - 1].astype(np.complex64), measures.means[done - 1])
+        covariances, means, extremes = (part[:done] for part in measures[:3])
+        return kernels.Measures(covariances, means, extremes, measures.examined), weights[:done], health[:done]
+
+    def note_newest(self, covariance: np.ndarray, mean: np.ndarray | None) -> None:
+        """The window that the status is of. For whoever feeds the engine directly."""
+        self._newest = covariance.astype(complex), None if mean is None else mean.astype(complex)
+
+    def expect(self, responses: np.ndarray | None) -> None:
+        """Each beam's wanted response as something else knows it. Only the default method heeds it."""
+        rows = [None] * len(self._each) if responses is None else np.array(responses, complex, ndmin=2)
+        for beam, row in enumerate(rows):
+            self.engine.expect(beam, row)
+
+    def weights(self) -> np.ndarray | None:
+        """Of the default method, as they stand after `expect`."""
+        rows = self.engine.weights()
+        return None if rows is None else rows.reshape(self._shape)
+
+    def wanted(self) -> tuple[np.ndarray, float]:
+        """beams x M: the default method's wanted responses, whose squares are powers, or zeros; and the noise power."""
+        responses, findings = np.zeros((len(self._each), self._shape[-1]), complex), self.engine.findings()
+        for row, beam in zip(responses, findings.beams if findings else (), strict=False):
+            if findings and beam.wanted is not None:
+                row[findings.channels] = beam.components[beam.wanted].response
+        return responses, findings.noise_power if findings else 0.0
+
+    def status(self, weights: np.ndarray, beam: int = 0) -> Status | None:
+        """Of the newest usable window, for its weights. None before the first."""
+        if not (self._newest and (findings := self.engine.findings() or self._findings_of_newest(*self._newest))):
             return None
-        windows, channels = len(out) // int(self.settings.snapshots), len(streams)
-        measures = kernels.Measures.empty(windows, channels, int(self.settings.snapshots))
-        weights = np.empty((windows, channels), np.complex64)
-        if not self._native.beamform(streams, *measures[:3], weights, out):
-            return None
-        self._newest = measures.covariances[-1].astype(np.complex64).astype(complex)
-        return measures, weights
+        row = np.asarray(weights, complex).reshape(len(self._each), -1)[beam]
+        return assess(findings, beam, self._newest[0], self._each[beam], row, self.method not in BLIND_METHODS)
 
-    def _solve_with_numpy(self, covariance: np.ndarray) -> tuple[np.ndarray, Health]:
-        try:
-            matrix, _ = normalised(covariance)
-            weights = METHODS[self.method](matrix, self.settings)
-            if np.isfinite(weights).all():
-                return weights, Health.SINGULAR if _is_singular(matrix) else Health.GOOD
-        except (DataError, np.linalg.LinAlgError):
-            pass  # reported through the health
-        return self.settings.presumed / len(covariance), Health.UNUSABLE
+    def _findings_of_newest(self, covariance: np.ndarray, mean: np.ndarray | None) -> Findings | None:
+        alone = Solver(DEFAULT_METHOD, self.settings, self._looks)
+        alone(covariance[None], None if mean is None else mean[None])
+        return alone.engine.findings()
 
 
-class Solution:
-    """The weights for y = w^H x. The status figures are worked out when first read."""
-
-    def __init__(self, weights: np.ndarray, covariance: np.ndarray, settings: Settings) -> None:
-        self.weights = weights
-        self._covariance = covariance
-        self._settings = settings
-
-    @cached_property
-    def status(self) -> Status:
-        try:
-            return assess(self._covariance, self._settings, self.weights)
-        except DataError:  # solve() has warned of it
-            return Status(sources=(), noise_power=np.nan, sinr_db=np.nan, model_fits=False)
-
-    @property
-    def sources(self) -> tuple[Source, ...]:
-        return self.status.sources
-
-    @property
-    def noise_power(self) -> float:
-        return self.status.noise_power
-
-    @property
-    def sinr_db(self) -> float:
-        return self.status.sinr_db
-
-    @property
-    def model_fits(self) -> bool:
-        return self.status.model_fits
-
-
-def solve(
-    covariance: ArrayLike,
-    array: Array,
-    look: float = 0.0,
-    interferers: Iterable[float] | None = None,
-    snapshots: float = DEFAULT_SNAPSHOTS,
-    method: str = DEFAULT_METHOD,
-    *,
-    half_width: float = DEFAULT_HALF_WIDTH,
-    order: int = DEFAULT_ORDER,
-    quadrature: str = "gauss-legendre",
-    qcqp: str = "direct",
-) -> Solution:
-    """Weights that keep `look` and reject `interferers` (degrees; None finds them).
-
-    `snapshots` is the number of samples behind the covariance. Each direction is taken to lie within
-    `half_width` degrees of where it was said to be, and `order` points sample each such sector.
-    """
-    settings = Settings(array, look, interferers, snapshots, half_width, order, quadrature, qcqp)  # type: ignore[arg-type]
-    matrix = check_shape(covariance, array).copy()
-    weights, health = Solver(method, settings)(matrix[None])
-    if health.item() == Health.UNUSABLE:
-        warnings.warn(
-            "the covariance is zero, not finite or not solvable; the weights are delay-and-sum",
-            UrglqWarning,
-            stacklevel=2,
-        )
-    return Solution(weights[0], matrix, settings)
-
-
-def _native_solver(method: str, settings: Settings) -> Any:
-    native = kernels.native()
-    if not native or method not in native.METHODS or settings.qcqp != "direct":
-        return None
-    nodes, node_weights = quadrature_rule(settings.quadrature, settings.order)
-    return native.Solver(
-        method,
-        settings.array.phase_terms,
-        settings.look,
-        settings.interferers,
-        settings.snapshots,
-        settings.half_width,
-        nodes,
-        node_weights,
-    )
-
-
-def _is_singular(covariance: np.ndarray) -> bool:
-    try:
-        return bool(np.linalg.cholesky(covariance).diagonal().real.min() ** 2 < SINGULAR_PIVOT)
-    except np.linalg.LinAlgError:
-        return True
+def settings_for_each(settings: Settings, looks: Sequence[Look]) -> list[Settings]:
+    """Where the interferers are listed, the other looks join them."""
+    result = []
+    for beam, (look, elevation) in enumerate(looks):
+        others = [azimuth for index, (azimuth, _) in enumerate(looks) if index != beam and azimuth != look]
+        listed = None if settings.interferers is None else (*settings.interferers, *others)
+        result.append(replace(settings, look=look, elevation=elevation, interferers=listed))
+    return result

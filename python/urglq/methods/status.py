@@ -2,108 +2,89 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 
 from ..model.array import Array
-from ..model.covariance import normalised
+from ..model.covariance import normalised, quadratic_forms
 from ..model.patterns import decibels
-from .refined import Analysis, analyse
-from .settings import Settings
-from .subspace import Subspace
+from ..thresholds import POWER_STEP
+from .doubts import Scene, doubts_of_beam, doubts_of_receiver
+from .refined.findings import Component, Findings, Kind, Role
+from .refined.manifold import powers_of
+from .refined.memory import Memory
+from .report import Doubt, Source, Status
+from .settings import Settings, UnknownArray
+from .sightings import locate
 
-# The share of a source's power that plane waves may leave unexplained. Errors of 5% and 4.5 degrees leave 0.009.
-MOST_UNEXPLAINED = 0.05
-MOST_MIXED = 0.02  # the share of one well-resolved source that may show in another
-CLEAR_OF_NOISE = 3.0  # times the noise: anything weaker may be a noisy channel, and says nothing of the model
-
-
-@dataclass(frozen=True)
-class Source:
-    angle: float  # degrees
-    power: float  # per element, in the units of the covariance
-    wanted: bool
-    elevation: float = 0.0  # degrees
-    gain_db: float = 0.0  # of the weights on its measured response, relative to one element
-
-
-@dataclass(frozen=True)
-class Doubt:
-    cause: str
-    text: str
-    channel: int | None = None
-    angle: float | None = None
-
-
-@dataclass(frozen=True)
-class Status:
-    sources: tuple[Source, ...]  # strongest first
-    noise_power: float  # per element, in the units of the covariance
-    sinr_db: float  # estimated, at the output
-    model_fits: bool  # whether plane waves on this array explain the covariance
-    doubts: tuple[Doubt, ...] = ()
-    independent_samples: float = 0.0  # in one window
-
-    def doubting(self, *doubts: Doubt) -> Status:
-        """With more doubts, such as those that only the samples show."""
-        return replace(self, doubts=self.doubts + doubts, model_fits=self.model_fits and not doubts)
+__all__ = ["Doubt", "Source", "Status", "assess", "survey"]
 
 
 def survey(covariance: np.ndarray, array: Array, snapshots: float, mean: np.ndarray | None = None) -> Status:
-    """What is heard, with no look direction."""
-    status = assess(covariance, Settings(array, snapshots=snapshots), np.eye(len(covariance))[0])
-    return replace(status, sources=tuple(replace(source, wanted=False) for source in status.sources))
+    """What is heard, with no look direction. The gains and the SINR are those of one element."""
+    settings, (matrix, level) = Settings(array, snapshots=snapshots), normalised(covariance)
+    memory = Memory(settings, [])
+    memory.add(matrix * level, np.zeros(len(matrix), complex) if mean is None else mean)
+    findings = memory.survey()
+    return assess(findings, 0, matrix * level, settings, np.eye(len(matrix))[findings.channels[0]], False)
 
 
-def assess(covariance: np.ndarray, settings: Settings, weights: np.ndarray) -> Status:
-    """For the weights of any method."""
-    matrix, level = normalised(covariance)
-    analysis = analyse(matrix, settings)
-    directions, separation = analysis.directions, analysis.separation
-    powers = level * separation.powers * (abs(separation.responses) ** 2).mean(axis=0)
-    found = enumerate(zip(directions.seen, powers[directions.first_seen :].tolist(), strict=False))
-    responses = separation.responses[:, directions.first_seen :]
-    gains = decibels(abs(weights[analysis.channels].conj() @ responses) ** 2 / (abs(responses) ** 2).mean(axis=0))
-    sources = [
-        Source(peak.angle, power, index < directions.wanted, settings.array.elevation, float(gains[index]))
-        for index, (peak, power) in found
-    ]
-    return Status(
-        tuple(sorted(sources, key=lambda source: -source.power)),
-        level * analysis.subspace.noise,
-        _sinr_db(analysis, weights[analysis.channels]),
-        len(analysis.channels) == len(matrix) and _plane_waves_explain(analysis),
-        independent_samples=settings.snapshots,
-    )
+def assess(
+    findings: Findings, beam: int, newest: np.ndarray, settings: Settings, weights: np.ndarray, has_look: bool
+) -> Status:
+    """For the weights of any method, at the powers that the components have in the newest window."""
+    scene = _scene(findings, beam, newest, has_look)
+    parts, own = scene.components, weights[findings.channels]
+    outputs = abs(own.conj() @ scene.responses) ** 2
+    is_signal = np.array([part.role != Role.NULLED for part in parts], bool)
+    # Whatever a channel that was left out carries is noise.
+    left_out = abs(weights) ** 2 @ newest.diagonal().real - abs(own) ** 2 @ newest.diagonal().real[findings.channels]
+    noise = scene.noise * float(powers_of(own)) + max(left_out, 0)
+    signal, rest = (outputs * scene.levels)[is_signal].sum(), (outputs * scene.levels)[~is_signal].sum() + noise
+    leak = signal * findings.beams[beam].leakage
+    # A weaker signal than noise / sqrt(K) cannot be told from none. The leakage is an estimate, so it counts twice.
+    sinr_db = float(decibels(max(signal, noise / np.sqrt(findings.samples)) / (rest + 2 * leak + 1e-300)))
+
+    # No null can be vouched for deeper than the response was measured.
+    passed = outputs + np.where(is_signal, 0, noise / findings.samples + leak)
+    powers, sources = powers_of(scene.responses) / len(own), []
+    for k in np.flatnonzero(scene.is_source) if not isinstance(settings.array, UnknownArray) else ():
+        angle, elevation = locate(parts[k], findings.channels, settings)
+        gain_db = float(decibels(passed[k] / powers[k]))
+        sources.append(Source(angle, float(powers[k] * scene.levels[k]), bool(is_signal[k]), elevation, gain_db))
+    sources.sort(key=lambda source: -source.power)
+    status = Status(tuple(sources), scene.noise, sinr_db, True, (), findings.independent_samples)
+    status = status.doubting(*doubts_of_receiver(scene, newest, settings))
+    return doubts_of_beam(status, scene, settings, leak > rest) if has_look else status
 
 
-def _sinr_db(analysis: Analysis, weights: np.ndarray) -> float:
-    """Never under 1 / sqrt(K): a weaker signal cannot be told from the noise."""
-    separation, subspace, wanted = analysis.separation, analysis.subspace, max(analysis.directions.wanted, 1)
-    outputs = (weights.conj() @ separation.responses)[:, None] * separation.signals
-    signal, interference = (np.linalg.norm(part.sum(axis=0)) ** 2 for part in (outputs[:wanted], outputs[wanted:]))
-    noise = subspace.noise * np.vdot(weights, weights).real
-    signal = max(signal, noise / np.sqrt(subspace.snapshots))
-    return float(decibels(signal) - decibels(interference + noise))
+def _scene(findings: Findings, beam: int, newest: np.ndarray, has_look: bool) -> Scene:
+    size, noise = len(findings.channels), findings.noise_power
+    parts = [part if has_look else part._replace(role=Role.NULLED) for part in findings.beams[beam].components]
+    separated = [k for k, part in enumerate(parts) if part.kind == Kind.SOURCE]
+    is_full = len(separated) == size
+    if is_full:  # then the weakest eigenvalue is the most that the noise can be
+        responses = np.array([parts[k].response for k in separated]).T
+        floor = float(np.linalg.eigvalsh(responses @ responses.conj().T)[0])
+        weakest = separated[int(powers_of(responses).argmin())]
+        if parts[weakest].role == Role.NULLED and powers_of(parts[weakest].response) < POWER_STEP * floor:
+            noise += floor
+            del parts[weakest]
+    responses = np.array([part.response for part in parts], complex).reshape(-1, size).T
+    levels, powers = np.ones(len(parts)), powers_of(responses)
+    if 0 < len(parts) <= size and not any(part.kind == Kind.OFFSET for part in parts):
+        unmixing = np.linalg.pinv(responses).conj().T
+        shares = noise * powers_of(unmixing)
+        now = quadratic_forms(newest[np.ix_(findings.channels, findings.channels)], unmixing) - shares
+        has_changed = abs(now - 1) > 4 * (1 + shares) / np.sqrt(findings.independent_samples)
+        levels = np.where(has_changed & (shares < 1), np.maximum(now, 0), 1)
+    is_present = (levels > 1 / POWER_STEP) | (levels * powers > POWER_STEP * noise)
+    is_source = is_present & np.array([_has_direction(part, powers.max()) for part in parts], bool)
+    return Scene(findings, findings.beams[beam], parts, responses, levels, noise, is_full, is_source)
 
 
-def _plane_waves_explain(analysis: Analysis) -> bool:
-    subspace, directions = analysis.subspace, analysis.directions
-    responses = directions.responses[:, directions.first_seen :]
-    if subspace.spare_rank == 1 and _are_mixed(responses, subspace):
-        return False
-    span = np.linalg.qr(responses)[0]
-    unexplained = 1 - (abs(span.conj().T @ subspace.vectors) ** 2).sum(axis=0)
-    excess = unexplained - 3 * subspace.spare_rank * subspace.stray()
-    return bool((excess[subspace.powers > CLEAR_OF_NOISE * subspace.noise] < MOST_UNEXPLAINED).all())
-
-
-def _are_mixed(responses: np.ndarray, subspace: Subspace) -> bool:
-    """M - 1 plane waves often span the sources by luck. Their signals are then correlated."""
-    unmixing = np.linalg.pinv(responses)
-    signals = unmixing @ subspace.root
-    squares = abs(signals @ signals.conj().T) ** 2
-    own, spread = squares.diagonal(), len(responses) * (abs(unmixing) ** 2).sum(axis=1)
-    limits = (MOST_MIXED + 5 / subspace.snapshots) * (spread + spread[:, None]) / 2
-    return bool(np.triu(squares > limits * (own + own[:, None]), 1).any())
+def _has_direction(part: Component, strongest: float) -> bool:
+    """Indoors even the strongest source may be a poor plane wave, and it is still a source."""
+    if part.role != Role.NULLED or part.kind == Kind.IMAGE:
+        return part.role != Role.NULLED
+    is_strong = part.kind == Kind.SOURCE and POWER_STEP * powers_of(part.response) > strongest
+    return part.plane_wave > 0.5 or bool(is_strong and part.error < 0.5)

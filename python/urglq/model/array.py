@@ -119,6 +119,15 @@ class Array:
         array.positions.setflags(write=False)
         return array
 
+    def only(self, channels: np.ndarray) -> Array:
+        """Some of the elements, where they are. The first of them becomes the phase reference.
+
+        channels: their indices, at least two.
+        """
+        array = self.scaled(1)
+        array.positions, vars(array)["axes"] = self.positions[channels], self.axes
+        return array
+
     def at_frequency(self, frequency: float) -> Array:
         """The same elements at `frequency`. An array that has none keeps its size in wavelengths, and takes this one.
 

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import MAX_CHANNELS, DataError, SettingError, UrglqWarning, check_float
-from ..methods.channels import dead_channels
 from .array import Array, check_array
 from .calibration import Calibration, check_taps, relative_delays
 from .calibration_checks import check_pilot
 from .calibration_delays import Aligned, align, channels_named, is_heard
 from .calibration_equaliser import SAMPLES_PER_TAP, design
 from .calibration_fit import one_source
+from .channels import dead_channels
 from .covariance import sample_covariance
 from .patterns import decibels
 from .units import caution, frequency_slip

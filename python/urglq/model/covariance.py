@@ -7,10 +7,8 @@ from numpy.typing import ArrayLike
 
 from .. import kernels
 from ..errors import MAX_CHANNELS, DataError, SettingError
+from ..thresholds import NOISE_FLOOR
 from .array import Array
-
-# The least noise power believed, over the mean channel power. It keeps K < M and dead channels finite.
-NOISE_FLOOR = 1e-10
 
 
 def sample_covariance(samples: ArrayLike) -> np.ndarray:

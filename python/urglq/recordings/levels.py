@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..methods.channels import dead_channels
+from ..model.channels import dead_channels
 from ..model.covariance import sample_covariance
 from ..model.patterns import decibels
 

@@ -79,7 +79,7 @@ def microseconds(case: Case, seeds: Sequence[int]) -> np.ndarray:
         for matrix in matrices:
             METHODS[method](matrix, settings)
         middle = time.thread_time()
-        solver(covariances)
+        solver.each_alone(covariances)
         times[:, index] = middle - start, time.thread_time() - middle
     return np.tile(1e6 * times / len(seeds), (len(seeds), 1, 1))
 
@@ -106,5 +106,5 @@ def _draw(case: Case, seeds: Sequence[int]) -> tuple[list[Scene], np.ndarray]:
 
 
 def _solve(case: Case, scenes: list[Scene], covariances: np.ndarray) -> np.ndarray:
-    estimates = [Solver(method, case.settings)(covariances)[0] for method in case.methods]
+    estimates = [Solver(method, case.settings).each_alone(covariances) for method in case.methods]
     return np.stack([[scene.optimal_weights() for scene in scenes], *estimates], axis=1)

@@ -10,9 +10,10 @@ import numpy as np
 from ...model.array import angle_between
 from ...model.covariance import floored_eigen
 from ..classic import distortionless
+from ..music import interferer_angles
 from ..sectors import sector_nodes
 from ..settings import Settings
-from ..sources import count_sources, interferer_angles
+from ..subspace import count_sources
 
 POINTS = 20  # per sector: the paper's L
 DOMINANT_SHARE = 0.9  # of a sector sum's trace: the paper's rho
@@ -28,6 +29,7 @@ class Window:
         self._covariance, self.settings = covariance, settings
         values, self._vectors = floored_eigen(covariance)
         self.inverse = (self._vectors / values) @ self._vectors.conj().T
+        self._values = values
         self.noise = values[0] * np.eye(len(values))
 
     @cached_property
@@ -76,7 +78,7 @@ class Window:
     @cached_property
     def _signal_subspace(self) -> np.ndarray:
         """One dimension for each direction, as the papers assume; more if the eigenvalues show more sources."""
-        rank = max(len(self.interferers) + 1, count_sources(self._covariance, self.settings.snapshots))
+        rank = max(len(self.interferers) + 1, count_sources(self._values, self.settings.snapshots)[0])
         return self._vectors[:, -rank:]
 
 

@@ -53,7 +53,6 @@ class TrainedSolver:
         self._trained: Any = kind(method, settings, **more)
         self._beams: list[TrainedBeam] = []
         self._given: tuple[np.ndarray, float] | None = None
-        self.forgetting = 0.0
         self.change(method, settings, looks)
         self.forget()
 
@@ -103,7 +102,6 @@ class TrainedSolver:
         means: windows x [bands x] M, or None
         training: shaped as `covariances`, or None; one that is zero or not finite leaves the last in use
         """
-        self._live.forgetting = self._trained.forgetting = self.forgetting
         weights, health = self._live(covariances, means)
         for index, covariance in enumerate(covariances):
             if training is not None and _is_usable(training[index]):

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..spare_channels import own_channels
+from ...model.channels import working_channels
 
 _FLOOR = 1e-7  # of the mean channel power: the rounding of a covariance summed in single precision
 _OLD = 0.5  # over M: weights whose training output has a smaller share of noise hear a known jammer, which may swell
@@ -32,7 +32,7 @@ class Comparison:
         channels = live.shape[-1]
         working = np.zeros((2, channels), bool)
         for row, each in zip(working, (live, training), strict=True):
-            row[own_channels(each.sum(axis=0))] = True
+            row[working_channels(each.sum(axis=0), least=1)] = True
         self.used = working.all(axis=0) if working.all(axis=0).any() else working[0]
         self.training = training
         live, training = self._floored(live), self._floored(training)
