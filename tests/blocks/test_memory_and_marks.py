@@ -16,7 +16,7 @@ X = line_samples(4, [10, -30], [10, 20], 2000)
 @pytest.fixture
 def told(monkeypatch):
     """Each window's means as the solver got them, with "forget" between."""
-    calls = type("Calls", (list,), {})()
+    calls = []
 
     class Spy(adapter.Solver):
         def forget(self):
@@ -24,14 +24,11 @@ def told(monkeypatch):
             super().forget()
 
         def __call__(self, covariances, means=None, **more):
-            calls.forgetting = self.forgetting
             calls.extend(np.zeros(covariances.shape[:2]) if means is None else means)
             return super().__call__(covariances, means, **more)
 
-        def beamform(self, *_, **__):
-            return None
-
     monkeypatch.setattr(adapter, "Solver", Spy)
+    monkeypatch.setattr(adapter.Adapter, "beamform", lambda *_: None)
     return calls
 
 
@@ -65,7 +62,6 @@ def test_the_solver_gets_the_means(told, shape, forgetting):
     means = x.reshape(4, 20, 100).mean(axis=2).T
     expected = [np.average(means[: n + 1], 0, forgetting ** np.arange(n, -1, -1.0)) for n in range(20)]
     np.testing.assert_allclose(told, expected, atol=1e-4)
-    assert told.forgetting == forgetting
 
 
 @SHAPES

@@ -7,11 +7,17 @@ import pmt
 import pytest
 from flows import beamform, build, results
 from gnuradio import blocks, gr, urglq
-from helpers import collect, feed, line_samples, overhear, post, run, stop, wait_until
+from helpers import collect, feed, line_samples, overhear, plane_waves, post, run, stop, wait_until
 
 SHAPES = pytest.mark.parametrize("shape", ["beamformer", "chain"])
 ARRAY = urglq.Array.ula(4)
 X = line_samples(4, [10, -30], [10, 20], 1000)
+
+
+def sinr_db(weights):
+    wanted, jammer = abs(weights.conj() @ plane_waves(4, [10, -30])).T ** 2
+    return 10 * np.log10(10 * wanted / (100 * jammer + (abs(weights) ** 2).sum(axis=1)))
+
 
 FAULTS = {
     "zeros": lambda x: x * 0,
@@ -34,7 +40,10 @@ def test_bad_windows_warn_once_and_the_next_good_one_recovers(backend, shape, me
     assert not caplog.records
     got = beamform(shape, x, 100, 64, method=method)
     assert len(got.beam) == 1000 and np.isfinite(got.beam).all() and np.isfinite(got.weights).all()
-    np.testing.assert_array_equal(got.weights[5:], clean.weights[5:])
+    if method == "urglq":
+        np.testing.assert_array_equal(got.weights[5:], clean.weights[5:])
+    else:  # which remembers, and has missed two windows
+        np.testing.assert_allclose(sinr_db(got.weights[5:]), sinr_db(clean.weights[5:]), atol=0.3)
     if fault not in ("dead", "duplicated"):
         np.testing.assert_array_equal(got.weights[3:5], clean.weights[[2, 2]])
     assert caplog.messages and len(set(caplog.messages)) == len(caplog.messages) <= 3

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..thresholds import SIGNIFICANCE
 from .estimator import Condition, Estimates
 from .settings import BlockSettings
 from .tags import Tag
@@ -101,7 +102,7 @@ class MarkReader:
 
 @np.errstate(all="ignore")
 def _stand_out(means: np.ndarray, covariances: np.ndarray, snapshots: float) -> bool:
-    """Whether the solver may heed any of these means: by chance, K m^H R^-1 m is about M."""
+    """Whether the solver may heed any of these means: by chance, K m^H R^-1 m is about M. It errs toward yes."""
     channels = means.shape[-1]
     means, matrices = means.reshape(-1, channels), covariances.reshape(-1, channels, channels)
     is_given = means.any(axis=1)  # most bands have none
@@ -111,7 +112,7 @@ def _stand_out(means: np.ndarray, covariances: np.ndarray, snapshots: float) -> 
         sizes = abs(np.einsum("wi,wi->w", means.conj(), np.linalg.solve(matrices, means[..., None])[..., 0]))
     except np.linalg.LinAlgError:
         return True
-    return not snapshots * sizes.max(initial=0) < 2 * channels + 16
+    return not snapshots * sizes.max(initial=0) < 2 * channels + 0.8 * SIGNIFICANCE
 
 
 def _encode(fields: dict[str, Any]) -> Any:
