@@ -274,3 +274,11 @@ def test_the_constant_modulus_parts_sources_that_a_covariance_cannot(run):
     for name, more in ("plain", ""), ("refined", "--signal constant-modulus"):
         run("replay", f"--spacing 0.5 --look 8 --method loaded-smi {more} --out {name}.npy", x)
     assert sinr_db("refined.npy", signals[0]) > 18 > sinr_db("plain.npy", signals[0]) + 3
+
+
+def test_two_channels_get_the_truth_or_a_doubt(run):
+    x, signals = scene([10, -35], [10, 30], channels=2)
+    (figures,) = run("replay", "--spacing 0.5 --look 10 --out y.npy", x)["methods"].values()
+    is_right = figures["sinr_db"] == pytest.approx(sinr_db("y.npy", signals[0]), abs=3)
+    assert is_right or not figures["model_fits"]
+    assert figures["verdict"] != "no signal"
