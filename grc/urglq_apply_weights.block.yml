@@ -75,5 +75,5 @@ documentation: |-
   Window: K, the input samples per channel in a window; the same in all blocks of a chain (1 to 1048576 samples).
   Bands: sub-bands with weights of their own, for channels that differ across the band (1 or a power of two up to 1024).
   Timing: whether a window waits for its own weights, as in the paper, or takes the previous window's at once, starting with channel 0 alone (own, previous).
-  Threads: the most that share the work on many channels or bands; the output does not depend on it (1 to 64; None: one for each core, up to 4).
+  Threads: the most that share the work on many channels or bands; the output does not depend on it (1 to 64; None: half the cores, or all with bands, up to 4).
 file_format: 1

@@ -228,7 +228,7 @@ documentation: |-
   Forgetting: the weight of each window's covariance relative to the next; 0 averages nothing (0 to 0.999999).
   Forward-backward: averages the covariance with its mirror image, against coherent multipath; only for a calibrated array that is its own mirror image, such as a uniform line.
   Timing: whether a window waits for its own weights, as in the paper, or takes the previous window's at once, starting with channel 0 alone (own, previous).
-  Threads: the most that share the work on many channels or bands; the output does not depend on it (1 to 64; None: one for each core, up to 4).
+  Threads: the most that share the work on many channels or bands; the output does not depend on it (1 to 64; None: half the cores, or all with bands, up to 4).
   Covariance Output: adds an output with each window's covariance.
   Weights Output: adds a last output with each window's weights.
 file_format: 1

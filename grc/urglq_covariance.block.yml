@@ -75,5 +75,5 @@ documentation: |-
   Sample Rate: of the input; with the Array's frequency, it lets each band steer at its own (1e-06 to 1e+12 Hz; None: from rx_rate tags).
   Forgetting: the weight of each window's covariance relative to the next; 0 averages nothing (0 to 0.999999).
   Forward-backward: averages the covariance with its mirror image, against coherent multipath; only for a calibrated array that is its own mirror image, such as a uniform line.
-  Threads: the most that share the work on many channels or bands; the output does not depend on it (1 to 64; None: one for each core, up to 4).
+  Threads: the most that share the work on many channels or bands; the output does not depend on it (1 to 64; None: half the cores, or all with bands, up to 4).
 file_format: 1

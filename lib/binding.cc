@@ -113,16 +113,27 @@ py::object findings(urglq::Tracker& tracker) {
                           found->independent_samples, beams);
 }
 
+// value = value / divisor + weight * past, rounded step by step as blocks/estimator.py does: hence the scratch.
+void blend(Complex* values, const Complex* past, std::size_t size, const double* terms, Complex* scratch) {
+    const double divisor = terms[0], weight = terms[1];
+    std::transform(past, past + size, scratch, [&](Complex value) { return value * weight; });
+    std::transform(values, values + size, scratch, values, [&](Complex a, Complex b) { return a / divisor + b; });
+}
+
 // The three kernels in turn, on a few windows at a time so that those stay in the cache. The rounding between them
 // is that of the blocks' streams. It stops before a window that is not usable, and returns how many it has done.
+// `blends` is empty, or has blend()'s terms for each window; `past` is then the last covariance and its means.
 std::size_t beamform(urglq::Tracker& tracker, const py::list& streams, py::handle covariances, py::handle means,
-                     py::handle extremes, py::handle weights, py::handle health, py::handle out) {
+                     py::handle extremes, py::handle weights, py::handle health, py::handle out, py::handle blends,
+                     py::handle past) {
     constexpr std::size_t samples_in_cache = 1 << 14;
     constexpr double largest_power = 1e30;
     const Buffer<Complex> matrices(covariances), offsets(means);
     const Buffer<urglq::Extremes> rails(extremes);
     const Buffer<urglq::Health> verdicts(health);
     const Buffer<Sample> rows(weights), beam(out);
+    const Buffer<const double> terms(blends);
+    const Buffer<const Complex> before(past);
     const std::size_t channels = channels_of(tracker), snapshots = tracker.settings().snapshots,
                       area = channels * channels;
     Streams input(streams, beam.size(), snapshots);
@@ -142,6 +153,14 @@ std::size_t beamform(urglq::Tracker& tracker, const py::list& streams, py::handl
                        rails.first(windows * channels) + done * channels);
         std::size_t usable = 0;
         for (; usable < count && std::all_of(matrix, matrix + area, is_small); ++usable, matrix += area) {
+            const std::size_t window = done + usable;
+            if (const double* own = terms.size() ? terms.first(2 * windows) + 2 * window : nullptr; own && own[1]) {
+                if (std::all_of(matrix, matrix + area, [](Complex value) { return value == 0.0; })) break;
+                Complex* own_mean = mean + usable * channels;
+                const Complex* first = before.first(area + channels);
+                blend(matrix, window ? matrix - area : first, area, own, rounded.data());
+                blend(own_mean, window ? own_mean - channels : first + area, channels, own, rounded.data());
+            }
             std::transform(matrix, matrix + area, narrow.begin(), [](Complex value) { return Sample(value); });
             std::copy(narrow.begin(), narrow.end(), rounded.begin());
             verdict[usable] = tracker.update(rounded.data(), mean + usable * channels, solved.data());

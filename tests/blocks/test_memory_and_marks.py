@@ -107,6 +107,23 @@ def test_the_default_method_remembers_alike_in_both_shapes(backend, seed):
         np.testing.assert_array_equal(beamform(shape, x, 100, int(rng.integers(30, 400)), **options).beam, whole.beam)
 
 
+@pytest.mark.parametrize("forgetting", [0, 0.9])
+def test_gaps_and_forgetting_stay_in_the_one_native_call(forgetting, monkeypatch):
+    if urglq.backend() != "native":
+        pytest.skip("only the native backend has that call")
+    x, starts = X + np.complex64(3), range(150, 2000, 170)
+    for start in starts:
+        x[:, start : start + 20] = 0
+    x[:, 1400:1500] = 0  # a silent window, which the call must leave alone
+    options = {"method": "urglq-refined", "forgetting": forgetting, "tags": [tag(at, "urglq_gap", 20) for at in starts]}
+    expected, slow, weigh = beamform("chain", x, 100, **options), [], adapter.Adapter.weigh
+    monkeypatch.setattr(adapter.Adapter, "weigh", lambda *given: slow.append(1) or weigh(*given))
+    got = beamform("beamformer", x, 100, 300, **options)
+    np.testing.assert_array_equal(got.covariances, expected.covariances)
+    np.testing.assert_array_equal(got.beam, expected.beam)
+    assert len(got.beam) == 2000 and 1 <= len(slow) <= 3
+
+
 @SHAPES
 def test_a_quiet_stream_has_one_mark_and_the_beam_none(shape):
     flow = build(shape, X, 100, max_items=150)

@@ -119,18 +119,18 @@ class Adapter:
         self._windows += count
         return runs[0] if len(runs) == 1 else np.concatenate(runs)
 
-    def beamform(self, streams: list[np.ndarray], out: np.ndarray) -> tuple[Measures, np.ndarray] | None:
-        """The solver's short cut, for plain estimates. It may do only the first windows, or none."""
+    def beamform(
+        self, streams: list[np.ndarray], out: np.ndarray, *blending: np.ndarray
+    ) -> tuple[Measures, np.ndarray] | None:
+        """The solver's short cut. It may do only the first windows, or none."""
         with self._lock:
             self._follow_settings()
-            is_usual = not (
-                self._applied.hold or self._watched or self.condition.forgetting or self._refiner or self._looks
-            )
+            is_usual = not (self._applied.hold or self._watched or self._refiner or self._looks)
             if not (is_usual and isinstance(self._solver, Solver) and self._applied.snapshots >= len(streams)):
                 return None
             if not self._solver.is_native:
                 return None
-            measures, rows, health = self._solver.beamform(streams, out)
+            measures, rows, health = self._solver.beamform(streams, out, *blending)
             if not len(rows):
                 return None
             self._warn_of_singular(health)

@@ -28,7 +28,7 @@ class Beam:
         self.weights = np.zeros(settings.weights_shape, np.complex64)
         self.weights[..., 0] = 1
         self._gateway, self._reader, self._warn = block.gateway, reader, block.warn
-        self._channels, self._threads = settings.array.channels, thread_count(settings.threads)
+        self._channels, self._threads = settings.array.channels, thread_count(settings.threads, settings.bands)
         self._window = _MESSAGE_WINDOW if settings.source == "message" else settings.snapshots
         self._filter = BandFilter(self._channels, settings.bands, self._window) if settings.bands > 1 else None
         self._own = settings.timing == "own"

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from .stream_state import Span, zero_runs
 from .windows import Chunk
 
 _LARGEST = 1e36  # of a trace: complex64 must hold the result
+_MOSTLY = 0.5
 _LEAST_LOSS = 1e-6  # a smaller share of lost samples is reported as none
 
 
@@ -42,10 +45,18 @@ class Estimates:
     rates: dict[int, float] = field(default_factory=dict)  # the sample rate, where it becomes known or changes
 
 
+class Plan(NamedTuple):
+    """How to estimate consecutive windows, as long as each is usable."""
+
+    offset: int
+    filled: np.ndarray | None
+    blending: tuple[np.ndarray, ...]  # Solver.beamform's blends and past; none for plain sample covariances
+
+
 class Estimator:
     def __init__(self, settings: BlockSettings, warn: Callable[[str, str], None]) -> None:
         self._channels, self._snapshots, self._warn = settings.array.channels, settings.snapshots, warn
-        self._bands, self._threads = settings.bands, thread_count(settings.threads)
+        self._bands, self._threads = settings.bands, thread_count(settings.threads, settings.bands)
         self.reset()
 
     def reset(self) -> None:
@@ -65,16 +76,34 @@ class Estimator:
         if chunk.news.gaps:
             self._gaps += [(chunk.offset + a, chunk.offset + b) for a, b in zero_runs(chunk.streams, chunk.news.gaps)]
 
-    def is_plain(self, samples: int, settings: BlockSettings) -> bool:
-        """Whether the next estimates are just sample covariances, and a job for one thread: the caller may do it."""
-        has_news = self._gaps or self._breaks or self._rates
-        is_plain = not (has_news or settings.forgetting or settings.forward_backward or self._bands > 1)
-        return is_plain and self._parts(samples // self._snapshots) == 1
+    def plan(self, offset: int, samples: int, settings: BlockSettings) -> Plan | None:
+        """For a caller that measures the next windows itself, in one thread. None unless they are of the usual kind."""
+        windows, forgetting = samples // self._snapshots, settings.forgetting
+        if self._breaks or self._rates or settings.forward_backward or self._bands > 1 or self._parts(windows) > 1:
+            return None
+        filled = self._filled(offset, windows)
+        if filled is None and not forgetting:
+            return Plan(offset, None, ())
+        if self._last is None or (filled is not None and filled.max() > _MOSTLY):
+            return None
+        counts = list(
+            itertools.accumulate(range(windows), lambda n, _: 1 + forgetting * n, initial=self._memory_windows)
+        )
+        blends = np.empty((windows, 2))
+        blends[:, 0] = counts[1:]
+        blends[:, 1] = _weight_of_past(0.0 if filled is None else filled, blends[:, 0])
+        return Plan(offset, filled, (blends, self._last.view(complex)))
 
-    def accept(self, measures: kernels.Measures, streams: list[np.ndarray], settings: BlockSettings) -> Estimates:
-        """Plain estimates, all of them usable."""
+    def accept(
+        self, plan: Plan, measures: kernels.Measures, streams: list[np.ndarray], settings: BlockSettings
+    ) -> Estimates:
+        """The first windows of a plan, as the caller has measured and blended them."""
+        windows = len(measures.means)
         self._remember(measures.covariances[-1], measures.means[-1])
-        condition = self._condition(measures, streams, settings, None)
+        if plan.blending:
+            self._memory_windows = float(plan.blending[0][windows - 1, 0])
+        self._drop_gaps(plan.offset, windows)
+        condition = self._condition(measures, streams, settings, None if plan.filled is None else plan.filled[:windows])
         return Estimates(measures.covariances, measures.means, condition)
 
     @np.errstate(all="ignore")
@@ -87,7 +116,8 @@ class Estimator:
             self._warn("samples", "a window holds samples that are NaN, infinite or too large; it is left out")
             is_bad = ~(levels < _LARGEST)
             matrices[is_bad] = means[is_bad] = levels[is_bad] = measures.extremes[is_bad] = 0
-        filled = self._take_gaps(offset, windows)
+        filled = self._filled(offset, windows)
+        self._drop_gaps(offset, windows)
         result = Estimates(matrices, means, self._condition(measures, streams, settings, filled))
         self._take_changes(offset, result)
         if settings.forgetting or filled is not None or result.fresh or not levels.min() > 0:
@@ -122,7 +152,7 @@ class Estimator:
     def _remember(self, covariance: np.ndarray, means: np.ndarray) -> None:
         self._last, self._memory_windows = np.concatenate([covariance.ravel(), means.ravel()]), 1.0
 
-    def _take_gaps(self, offset: int, windows: int) -> np.ndarray | None:
+    def _filled(self, offset: int, windows: int) -> np.ndarray | None:
         """Each window's share of filled samples, or None if there are none."""
         if not self._gaps:
             return None
@@ -133,8 +163,10 @@ class Estimator:
                 window = start // size
                 counts[window] += min(stop, (window + 1) * size) - start
                 start = (window + 1) * size
-        self._gaps = [gap for gap in self._gaps if gap[1] > offset + end]
         return np.array(counts) / size
+
+    def _drop_gaps(self, offset: int, windows: int) -> None:
+        self._gaps = [gap for gap in self._gaps if gap[1] > offset + windows * self._snapshots]
 
     def _take_changes(self, offset: int, result: Estimates) -> None:
         """A window with a break inside it mixes before and after, so the next one starts afresh too."""
@@ -171,8 +203,8 @@ class Estimator:
                 count = 1 + forgetting * count
                 if share or forgetting:
                     row /= count
-                    row += (1 + (share - 1) / count) * last.view(float)
-                    result.stand_ins += [index] * (share > 0.5)
+                    row += _weight_of_past(share, count) * last.view(float)
+                    result.stand_ins += [index] * (share > _MOSTLY)
                 last = row
         self._last, self._memory_windows = last, count
         split = result.covariances[0].size
@@ -191,6 +223,10 @@ class Estimator:
         self._windows += len(measures.means)
         lost = self._lost / (1 - kept**self._windows) if self._lost >= _LEAST_LOSS else 0.0
         return Condition(settings.forgetting, settings.forward_backward, clipped, lost)
+
+
+def _weight_of_past(filled: Any, count: Any) -> Any:
+    return 1 + (filled - 1) / count
 
 
 def to_items(matrices: np.ndarray) -> np.ndarray:

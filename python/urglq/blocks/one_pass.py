@@ -76,7 +76,7 @@ class OnePassBlock(AdaptiveBlock):
         if self._own:
             beam.pass_tags(chunk, chunk.offset - chunk.held)
             for offset, streams in reader.whole_windows(chunk):
-                done = self._write_in_one_pass(streams)
+                done = self._write_in_one_pass(offset, streams)
                 if done < len(streams[0]):
                     rest = [stream[done:] for stream in streams]
                     beam.write(rest, self._weigh(offset + done, rest))
@@ -95,17 +95,17 @@ class OnePassBlock(AdaptiveBlock):
         self._report(estimates, rows)
         return rows
 
-    def _write_in_one_pass(self, streams: list[np.ndarray]) -> int:
+    def _write_in_one_pass(self, offset: int, streams: list[np.ndarray]) -> int:
         """The usual case in one native call, with the same result. Returns how many samples it did."""
         settings, space = self.settings, self._beam.ports[0].free_space(len(streams[0]))
-        if space is None or not self._estimator.is_plain(len(streams[0]), settings):
+        if space is None or not (plan := self._estimator.plan(offset, len(streams[0]), settings)):
             return 0
-        if not (result := self._adapter.beamform(streams, space)):
+        if not (result := self._adapter.beamform(streams, space, *plan.blending)):
             return 0
         measures, rows = result
         self._beam.ports[0].reserve(len(rows) * settings.snapshots)
         self._beam.adopt([stream[: len(rows) * settings.snapshots] for stream in streams], rows)
-        estimates = self._estimator.accept(measures, streams, settings)
+        estimates = self._estimator.accept(plan, measures, streams, settings)
         self._adapter.condition = estimates.condition
         self._report(estimates, rows)
         return len(rows) * settings.snapshots

@@ -16,9 +16,10 @@ LEAST_PRODUCTS = 1 << 24  # complex products that repay waking a thread
 _Result = TypeVar("_Result")
 
 
-def thread_count(threads: int | None) -> int:
+def thread_count(threads: int | None, bands: int) -> int:
+    """Without bands, threads cost a second pass over the samples, which pays only on cores that are idle."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return threads or min(cores, AUTOMATIC_THREADS)
+    return threads or max(1, min(cores if bands > 1 else cores // 2, AUTOMATIC_THREADS))
 
 
 def parts_for(windows: int, products_per_window: int, threads: int) -> int:

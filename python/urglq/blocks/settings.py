@@ -123,7 +123,7 @@ class BlockSettings(Settings):
     )
     threads: int | None = setting(
         None,
-        whole(1, MAX_THREADS).or_none(f"one for each core, up to {AUTOMATIC_THREADS}"),
+        whole(1, MAX_THREADS).or_none(f"half the cores, or all with bands, up to {AUTOMATIC_THREADS}"),
         "the most that share the work on many channels or bands; the output does not depend on it",
         "Threads",
         blocks=("covariance", "apply_weights"),

@@ -20,6 +20,8 @@ __all__ = ["Health", "Look", "Solver", "settings_for_each"]
 
 Look = tuple[float, float | None]  # azimuth and elevation, in degrees
 
+_NO_BLENDS, _NO_PAST = np.empty(0), np.empty(0, complex)
+
 
 class Solver:
     """One method with its settings. The default method remembers from window to window. It is not thread-safe.
@@ -72,16 +74,19 @@ class Solver:
             rows.append(self(covariance[None])[0][0])
         return np.array(rows)
 
-    def beamform(self, streams: list[np.ndarray], out: np.ndarray) -> tuple[kernels.Measures, np.ndarray, np.ndarray]:
+    def beamform(
+        self, streams: list[np.ndarray], out: np.ndarray, blends: np.ndarray = _NO_BLENDS, past: np.ndarray = _NO_PAST
+    ) -> tuple[kernels.Measures, np.ndarray, np.ndarray]:
         """A native short cut for whole windows of one beam: fill `out`, and return their measures, weights and health.
 
-        It stops before the first window that is not usable.
+        It stops before the first window that is not usable. With `blends`, windows x (divisor, weight), a window's
+        covariance and means become own / divisor + weight * previous; `past` holds both for the one before the first.
         """
         assert isinstance(self.engine, NativeEngine) and not self._looks
         snapshots = int(self.settings.snapshots)
         measures = kernels.Measures.empty(len(out) // snapshots, len(streams), snapshots)
         weights, health = np.empty(measures.means.shape, np.complex64), np.empty(len(measures.means), np.uint8)
-        done = self.engine.trackers[0].beamform(streams, *measures[:3], weights, health, out)
+        done = self.engine.trackers[0].beamform(streams, *measures[:3], weights, health, out, blends, past)
         if done:
             self.note_newest(measures.covariances[done - 1].astype(np.complex64), measures.means[done - 1])
         covariances, means, extremes = (part[:done] for part in measures[:3])
