@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <map>
 
+#include "bands/trackers.h"
 #include "buffers.h"
 
 namespace {
@@ -185,6 +186,7 @@ PYBIND11_MODULE(_native, module) {
     module.attr("CPU_PATH") = urglq::cpu_path();
     module.def("measure", measure);
     module.def("apply_weights", apply_weights);
+    module.def("update_each", update_each);
     py::class_<urglq::Settings>(module, "Settings", py::module_local()).def(py::init(&make_settings));
     py::class_<urglq::Tracker>(module, "Tracker", py::module_local())
         .def(py::init(&urglq::Tracker::make))

@@ -26,7 +26,7 @@ def test_bands_null_a_jammer_on_skewed_channels(backend):
     assert sinrs_db(banded.samples, wanted).mean() > BEST_DB - 1 > sinrs_db(flat.samples, wanted).mean()
 
 
-def test_four_antennas_null_six_narrow_jammers_and_a_55_db_carrier(backend):
+def test_four_antennas_null_six_narrow_jammers_and_a_55_db_carrier():
     centres = zip((-25, 50, -30, 45, -20, 55), np.linspace(-0.35, 0.35, 6), strict=True)
     narrow = [(angle, 40, (centre - 0.01, centre + 0.01)) for angle, centre in centres]
     x, wanted = received([WANTED, *narrow, (-50, 55, (0.0078, 0.00783))])
@@ -52,12 +52,44 @@ def test_every_method_does_as_well_in_bands_on_like_channels(method):
     assert len(banded.status.bands) == 4
 
 
-def test_bands_and_windows_join_without_a_step(backend):
+def test_bands_and_windows_join_without_a_step():
     """One gain and phase for the whole stream must account for the beam, as a demodulator would have it."""
     x, wanted = received([(13, 30, WIDE), JAMMER], count=1 << 16)
     y, wanted = beamform(x, LINE, 10, **BANDS).samples[64:-64], wanted[64:-64]
     error = y / (np.vdot(wanted, y) / np.vdot(wanted, wanted)) - wanted
     assert 10 * np.log10(np.mean(abs(error) ** 2)) < -36 + 2  # the noise of four antennas is at -36 dB
+
+
+def test_two_channels_keep_a_signal_that_skew_turns_out_of_the_sector():
+    x, wanted = received([(12, 10, WIDE), (-35, 30, WIDE)], 2, 1 << 16, [0, 0.4])
+    sinrs = sinrs_db(beamform(x, urglq.Array.ula(2), 10, **BANDS).samples, wanted)
+    assert sinrs.min() > BEST_DB - 3 - 2
+
+
+def test_no_band_follows_a_jammer_that_skew_turns_into_the_sector():
+    x, _ = received([(10, 10, (-0.1, 0.1)), (-25, 30, WIDE)], 2, 1 << 16, [0, 0.8])
+    assert np.var(beamform(x, urglq.Array.ula(2), 10, **BANDS).samples[64:-64]) < 10 + 5
+
+
+def test_two_beams_each_keep_their_own_signal():
+    x, _ = received([WANTED, (-25, 20, WIDE)], skews=SKEWS)
+    solver = BandSolver("urglq-refined", Settings(LINE, **BANDS), [(10, None), (-25, None)])
+    weights, _ = solver(*measure_bands(list(x), 16384, 32)[:2])
+    gains = abs(weights[-1, :, 0].conj() @ plane_waves(4, [12, -25]))
+    np.testing.assert_allclose(gains, np.eye(2), atol=0.1)
+    statuses = [solver.status(weights[-1], beam) for beam in (0, 1)]
+    angles = [source.angle for status in statuses for source in status.sources if source.wanted]
+    assert angles == pytest.approx([12, -25], abs=3)
+
+
+def test_a_look_that_moves_leaves_all_bands_in_one_phase():
+    """Else a signal that drifts into the next band, as a satellite's does, would meet a step."""
+    solver = BandSolver("urglq-refined", Settings(LINE, 0, snapshots=8192, bands=8))
+    for look in range(0, 21, 2):
+        x, _ = received([(look, 10, (-0.1, 0.1))], count=8192, seed=look)
+        solver.change("urglq-refined", Settings(LINE, look, snapshots=8192, bands=8))
+        gains = solver(*measure_bands(list(x), 8192, 8)[:2])[0][0].conj() @ plane_waves(4, [look])
+        assert abs(gains / gains[0] - 1).max() < 0.1
 
 
 def test_the_spread_goes_but_a_neighbours_source_takes_nothing_away():
@@ -96,7 +128,7 @@ def test_what_only_chance_finds_in_many_bands_does_not_add_up():
     assert status.sinr_db == pytest.approx(-21, abs=0.2) and [each.angle for each in status.sources] == [0]
 
 
-def test_weights_do_not_depend_on_how_windows_are_batched_and_forget_starts_afresh(backend):
+def test_weights_do_not_depend_on_how_windows_are_batched_and_forget_starts_afresh():
     covariances, means, *_ = measure_bands(list(received([WANTED, JAMMER], skews=SKEWS)[0]), 8192, 8)
     solver = BandSolver("urglq-refined", Settings(LINE, 10, snapshots=8192, bands=8))
     together = solver(covariances, means)[0]

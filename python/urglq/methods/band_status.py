@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from ..model.patterns import decibels
 from .status import Doubt, Source, Status
 
 _SAME_SOURCE = np.cos(np.radians(6))  # skew moves a source by a few degrees from band to band
+_ALIKE_LEVELS = 0.2  # in the logarithm of a power
+_ALIKE_WEIGHTS = 0.98
 _TELLING_SHARE = 0.25  # of the wanted signal, in the bands that have a doubt, before the whole band has it too
-_LOCAL_CAUSES = ("dc-offset", "outside-sector")  # which are news even if they are true of two bands only
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,38 @@ class BandStatus(Status):
     """Its powers and SINR are those of the whole band, and `independent_samples` is that of a typical sub-band.
 
     bands: each sub-band's own Status, in the order of `numpy.fft.fftfreq`; None for one that has had no samples.
-        Their powers are densities: white noise has its whole power in each.
+        Their powers are densities: white noise has its whole power in each. Neighbours that are alike share
+        one list of sources and doubts.
     """
 
     bands: tuple[Status | None, ...] = ()
+
+
+def survey_bands(
+    status_of: Callable[[int], Status | None], covariances: np.ndarray, weights: np.ndarray
+) -> BandStatus | None:
+    """A status is costly, so a band that hears and does the same as the last one assessed takes that one's."""
+    outputs = np.einsum("km,kmn,kn->k", weights.conj(), covariances, weights).real
+    with np.errstate(all="ignore"):
+        levels = np.log([outputs, np.einsum("kmm->k", covariances).real]).T
+        units = weights / np.linalg.norm(weights, axis=1, keepdims=True)
+        volumes = np.linalg.slogdet(covariances)[1]
+        each: list[Status | None] = []
+        last = 0
+        for band in range(len(weights)):
+            model = each[last] if each else None
+            if (
+                model
+                and abs(levels[band] - levels[last]).max() < _ALIKE_LEVELS
+                and abs(volumes[band] - volumes[last]) < 2 * _ALIKE_LEVELS
+                and abs(np.vdot(units[band], units[last])) > _ALIKE_WEIGHTS
+                and 2 < band < len(weights) - 1  # the others may hold a DC offset
+            ):
+                change = decibels(outputs[band] / outputs[last]) if model.sinr_db > 0 else 0
+                each.append(replace(model, sinr_db=model.sinr_db + float(change)))
+            else:
+                each.append(status_of(last := band))
+    return join(each, outputs)
 
 
 def join(each: Sequence[Status | None], outputs: np.ndarray) -> BandStatus | None:
@@ -45,7 +74,7 @@ def join(each: Sequence[Status | None], outputs: np.ndarray) -> BandStatus | Non
         noise,
         float(decibels(wanted.sum() / unwanted.sum())),
         bool(shares @ [not status.model_fits for status in known] < _TELLING_SHARE),
-        _join_doubts(known, shares),
+        _join_doubts(known, shares, bool(heard.any())),
         float(np.median([status.independent_samples for status in known])),
         tuple(each),
     )
@@ -76,7 +105,7 @@ def _join_sources(known: list[Status], bands: int, noise: float) -> tuple[Source
     return tuple(sorted(sources, key=lambda source: -source.power))
 
 
-def _join_doubts(known: list[Status], shares: np.ndarray) -> tuple[Doubt, ...]:
+def _join_doubts(known: list[Status], shares: np.ndarray, is_heard: bool) -> tuple[Doubt, ...]:
     """Those that count. Where only several together spoil the fit, the likeliest of them."""
     found: dict[tuple[str, int | None], list[tuple[float, Doubt]]] = defaultdict(list)
     for status, share in zip(known, shares, strict=True):
@@ -85,8 +114,7 @@ def _join_doubts(known: list[Status], shares: np.ndarray) -> tuple[Doubt, ...]:
     totals = {key: sum(share for share, _ in group) for key, group in found.items()}
     doubted = shares @ [bool(status.doubts) for status in known] >= _TELLING_SHARE
     least = min(_TELLING_SHARE, max(totals.values())) if doubted else _TELLING_SHARE
+    local = ("dc-offset",) if is_heard else ("dc-offset", "outside-sector")  # news, even if true of two bands only
     return tuple(
-        group[0][1]
-        for key, group in found.items()
-        if totals[key] >= least or (key[0] in _LOCAL_CAUSES and len(group) > 1)
+        group[0][1] for key, group in found.items() if totals[key] >= least or (key[0] in local and len(group) > 1)
     )
