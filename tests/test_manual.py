@@ -1,4 +1,4 @@
-"""Runs the manual's `python` and `sh` examples, each page in an empty folder, and follows its links."""
+"""Runs the manual's `python` and `sh` examples, each page in an empty folder, and holds its text to the code."""
 
 import os
 import re
@@ -6,13 +6,21 @@ import sys
 from pathlib import Path
 
 import pytest
+from gnuradio import urglq
 from helpers import ROOT, python
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = sorted((ROOT / "docs").glob("*.md"))
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *MANUAL]
+PACKAGE = ROOT / "python" / "urglq"
+MOST_WORDS = 15_850
 
 
 def examples(page):
     return re.findall(r"^```(python|sh)\n(.*?)^```$", page.read_text(), re.M | re.S)
+
+
+def source():
+    return "\n".join(path.read_text() for path in PACKAGE.rglob("*.py"))
 
 
 def anchors(page):
@@ -43,4 +51,27 @@ def test_the_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert {f"docs/{page.name}" for page in PAGES[1:]} <= set(re.findall(r"docs/[\w-]+\.md", PAGES[0].read_text()))
+    assert {f"docs/{page.name}" for page in MANUAL} <= set(re.findall(r"docs/[\w-]+\.md", PAGES[0].read_text()))
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text().split()) for page in MANUAL) <= MOST_WORDS, "move detail into help()"
+
+
+def test_every_doubt_has_a_cure():
+    section = (ROOT / "docs/troubleshooting.md").read_text().split("\n## ")[1]
+    cured = set(re.findall(r"^\| `([a-z-]+)` \|", section, re.M))
+    assert cured == set(re.findall(r'Doubt\(\s*"([a-z-]+)"', source()))
+
+
+def test_the_guide_to_the_code_names_what_exists():
+    text = (ROOT / "docs/contributing.md").read_text()
+    paths, classes = re.findall(r"`(\w+/[\w/.]*)`", text), re.findall(r"`([A-Z][a-z]\w+)[\w.]*`", text)
+    assert paths and classes
+    assert [path for path in paths if not (ROOT / path).exists() and not (PACKAGE / path).exists()] == []
+    assert set(classes) <= set(re.findall(r"^class (\w+)", source(), re.M))
+
+
+@pytest.mark.parametrize("changelog", ["CHANGELOG.md", "debian/changelog"])
+def test_the_changelog_begins_with_this_version(changelog):
+    assert re.search(r"\d+\.\d+\.\d+", (ROOT / changelog).read_text())[0] == urglq.__version__

@@ -24,7 +24,7 @@ from .model.patterns import beam_pattern, capon_spectrum, music_spectrum, sinr_d
 from .model.scene import ArrayErrors, Emitter, Scene
 from .recordings.reader import open_recording
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "METHODS",
