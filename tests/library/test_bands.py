@@ -71,6 +71,16 @@ def test_no_band_follows_a_jammer_that_skew_turns_into_the_sector():
     assert np.var(beamform(x, urglq.Array.ula(2), 10, **BANDS).samples[64:-64]) < 10 + 5
 
 
+@pytest.mark.parametrize("frequency", [0, 0.2])
+def test_a_carrier_does_not_send_the_empty_bands_astray(frequency):
+    x, _ = received([(-55, 30, (-0.5, 0.5))], count=1 << 16)
+    x += 2 * plane_waves(4, [8]) * np.exp(2j * np.pi * frequency * np.arange(1 << 16))
+    result = beamform(x, LINE, 8, bands=64, snapshots=32768)
+    empty = abs(np.fft.fftfreq(64) - frequency) > 1.8 / 64
+    assert np.linalg.norm(result.weights[:, empty], axis=2).max() ** 2 < 0.3  # delay-and-sum has 0.25
+    assert result.status.sinr_db == pytest.approx(12, abs=1)
+
+
 def test_two_beams_each_keep_their_own_signal():
     x, _ = received([WANTED, (-25, 20, WIDE)], skews=SKEWS)
     solver = BandSolver("urglq-refined", Settings(LINE, **BANDS), [(10, None), (-25, None)])

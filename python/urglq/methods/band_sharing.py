@@ -18,6 +18,7 @@ _CENTRE = 0.1  # cycles per sample, within which skew hardly moves a source
 _OUTVOTED = 3.0
 _POWER_STEP = 6.0  # from band to band, between one source and another
 _MOST_RUNS = 4
+_REACH = 5.0  # rms widths of the signal: about its own width again, on each side
 _STEPS = 6
 
 
@@ -57,11 +58,22 @@ def share(
         return Shared(np.zeros_like(heard), np.zeros_like(heard), corrections)
     model = _fit(errors[left], variances[left], frequencies[left], frequencies)
     following = left & (_misfits(errors, model) < 3 * (_MISFIT + variances))
+    if following.any():
+        model = model[_within_reach(frequencies, following / variances)]
     measured = errors * np.exp(-1j * np.angle((errors * model.conj()).sum(axis=1)))[:, None]
     references = np.where(following[:, None], measured, model) * ideal
     # The beam as a whole keeps the phase that it has.
     references *= np.exp(-1j * np.angle((powers * following) @ (weights.conj() * references).sum(axis=1)))
     return Shared(model * ideal, references, corrections)
+
+
+def _within_reach(frequencies: np.ndarray, trust: np.ndarray) -> np.ndarray:
+    """For each band, the nearest to which a slope can be carried: a narrow signal says nothing of distant bands."""
+    bands, middle = len(frequencies), trust @ frequencies / trust.sum()
+    # Even a carrier shows in three bands.
+    spread = trust @ (frequencies - middle) ** 2 / trust.sum() - 2 / 3 / bands**2
+    reach = _REACH * max(spread, 0) ** 0.5
+    return np.rint(bands * frequencies.clip(middle - reach, middle + reach)).astype(int)
 
 
 def _strong_runs(powers: np.ndarray, is_strong: np.ndarray) -> list[np.ndarray]:

@@ -20,8 +20,10 @@ _TELLING_SHARE = 0.25  # of the wanted signal, in the bands that have a doubt, b
 
 @dataclass(frozen=True)
 class BandStatus(Status):
-    """Its powers and SINR are those of the whole band, and `independent_samples` is that of a typical sub-band.
+    """The Status of a beam with sub-bands.
 
+    sources, noise_power, sinr_db, model_fits, doubts: as in Status, for the whole band.
+    independent_samples: in one window of a typical sub-band.
     bands: each sub-band's own Status, in the order of `numpy.fft.fftfreq`; None for one that has had no samples.
         Their powers are densities: white noise has its whole power in each. Neighbours that are alike share
         one list of sources and doubts.
