@@ -11,6 +11,7 @@ from pathlib import Path
 
 import arithmetic
 import flowgraphs
+import jobs
 import live
 import resources
 import shortcuts
@@ -21,6 +22,7 @@ from threadpoolctl import threadpool_info
 
 PARTS = {
     "throughput": flowgraphs.throughput,
+    "jobs": jobs.rows,
     "kernel": arithmetic.covariance_kernel,
     "update": arithmetic.updates,
     "numpy": flowgraphs.numpy_backend,

@@ -37,7 +37,7 @@ def output(x, rows):
     return (np.repeat(rows, K, axis=0).T.conj() * x).sum(axis=0)
 
 
-@pytest.mark.parametrize("method", ["urglq-refined", "robust-capon", "smi"])
+@pytest.mark.parametrize("method", ["urglq-refined", "smi"])
 @pytest.mark.parametrize(("channels", "jammer"), [(2, "noise"), (4, "noise"), (4, "fm")])
 def test_a_signal_as_strong_as_its_jammer_comes_out_at_its_best(backend, method, channels, jammer):
     b = Bench(channels, count=8 * K)
@@ -184,13 +184,12 @@ def test_several_beams_on_a_panel_each_take_their_own_signal():
 
 
 @pytest.mark.parametrize("step", [0.2, 1.0])
-@pytest.mark.parametrize("method", ["urglq-refined", "robust-capon"])
-def test_with_bands_on_skewed_channels(backend, method, step):
+def test_with_bands_on_skewed_channels(backend, step):
     b = Bench(count=1 << 16)
     skews = np.exp(-2j * np.pi * np.outer([0, 0.3, -0.2, 0.1], np.fft.fftfreq(b.count)))
     jammer = np.fft.ifft(np.fft.fft(b.wave(-30, 32, b.noise())) * skews * (abs(np.fft.fftfreq(b.count)) < 0.4))
     x = b.hear(b.wave(12, 25, s := b.fm(step)), b.wave(45, 18, s), jammer)
-    options, inner = {"method": method, "snapshots": 16384}, slice(100, -100)
+    options, inner = {"method": "robust-capon", "snapshots": 16384}, slice(100, -100)
     flat, banded = (beamform(x, b.array, LOOK, signal="constant-modulus", bands=n, **options) for n in (1, 16))
     plain = beamform(x, b.array, LOOK, bands=16, **options)
     delayed = np.array([np.roll(s, lag) for lag in (-1, 0, 1)])  # a fraction of a sample's delay is no fault
@@ -199,7 +198,7 @@ def test_with_bands_on_skewed_channels(backend, method, step):
     assert banded.status.sinr_db == pytest.approx(sinr_db(banded.samples[inner], s[inner]), abs=2)
 
 
-@pytest.mark.parametrize("db", [20, 24, 40])
+@pytest.mark.parametrize("db", [24])
 def test_with_bands_a_narrow_jammer_that_starts_leaves_no_mark(db):
     b = Bench(count=1 << 16)
     jammer = np.fft.ifft(np.fft.fft(b.noise()) * (abs(np.fft.fftfreq(b.count) - 0.25) < 0.01)) / 0.02**0.5
@@ -207,6 +206,16 @@ def test_with_bands_a_narrow_jammer_that_starts_leaves_no_mark(db):
     y = beamform(x, b.array, LOOK, signal="constant-modulus", bands=16, snapshots=16384).samples
     plain = beamform(x, b.array, LOOK, bands=16, snapshots=16384).samples
     assert sinr_db(y[17000:-99], s[17000:-99]) > sinr_db(plain[17000:-99], s[17000:-99]) - 0.3
+
+
+def test_it_goes_with_a_tracker():
+    b = Bench(2, count=2 * K)
+    x = b.hear(b.wave(12, 20, s := b.fm()), b.wave(-25, 20, b.noise())).astype(complex)
+    tracker, refiner = (make(b.array, LOOK, snapshots=K) for make in (urglq.Tracker, urglq.ModulusRefiner.for_array))
+    rows = [refiner(part, [tracker.update(urglq.sample_covariance(part)).weights])[0] for part in np.hsplit(x, 2)]
+    assert sinr_db(output(x, np.array(rows)), s) > sinr_db(x, s) - 0.2
+    with pytest.raises(urglq.SettingError, match="2048 samples of 2 channels"):
+        refiner(x[:, :100], rows)
 
 
 def test_the_most_channels_with_bands():

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import replace
+from math import prod
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...errors import SettingError
+from ...model.array import Array
 from ..look_sector import Looks, beam_sectors
-from ..settings import BLIND_METHODS, Settings
+from ..settings import BLIND_METHODS, DEFAULT_METHOD, Settings
 from ..status import Doubt, Status
 from .lock import Lock
 from .window import Window
@@ -35,7 +39,7 @@ class ModulusRefiner:
 
     It takes a steady signal only from the look sector. Where it finds none, the weights come back as they were.
 
-    settings: the solver's
+    settings: the solver's; `for_array` makes them
     looks: (azimuth, elevation or None) of each of several beams, in degrees; None: the one look of `settings`
     """
 
@@ -44,8 +48,24 @@ class ModulusRefiner:
         self._shape: tuple[int, ...] = ()
         self.change(settings, looks)
 
+    @classmethod
+    def for_array(cls, array: Array, look: float = 0.0, **settings: Any) -> ModulusRefiner:
+        """To go with an `urglq.Tracker`: `refiner(window, [solution.weights])[0]`.
+
+        array: the geometry
+        look: the wanted signal's direction, in degrees
+        settings: the Tracker's `snapshots`, `elevation`, `half_width` and `interferers`
+        """
+        checked = Settings(array, look, **settings)
+        check_modulus(DEFAULT_METHOD, checked)
+        return cls(checked)
+
     def change(self, settings: Settings, looks: Looks = None) -> None:
-        """A signal that is held stays so, with no step in its phase, if it is in the new sector too."""
+        """A signal that is held stays so, with no step in its phase, if it is in the new sector too.
+
+        settings: as for the constructor
+        looks: likewise
+        """
         sectors = beam_sectors(settings, looks)
         shape = len(sectors), settings.bands, settings.array.channels
         if shape != self._shape:
@@ -60,12 +80,20 @@ class ModulusRefiner:
             lock.forget()
 
     @np.errstate(all="ignore")
-    def __call__(self, streams: Sequence[np.ndarray], rows: np.ndarray) -> np.ndarray:
+    def __call__(self, streams: Iterable[np.ndarray], rows: ArrayLike) -> np.ndarray:
         """Better weights for consecutive windows, shaped as `rows`. How they are batched makes no difference.
 
-        streams: M contiguous complex64 streams, of as many whole windows as there are rows
+        streams: M streams of samples, with as many whole windows as there are rows
         rows: the solver's weights, windows x [beams x] [bands x] M
         """
+        streams, rows = [np.ascontiguousarray(stream, np.complex64) for stream in streams], np.atleast_1d(rows)
+        count = len(rows) * self._snapshots
+        if (
+            len(streams) != self._shape[2]
+            or min(map(len, streams)) < count
+            or rows.size != len(rows) * prod(self._shape)
+        ):
+            raise SettingError(f"each row of weights needs {self._snapshots} samples of {self._shape[2]} channels")
         refined = rows.reshape(len(rows), *self._shape).astype(complex)
         for index, beams in enumerate(refined):
             part = slice(index * self._snapshots, (index + 1) * self._snapshots)
@@ -78,7 +106,7 @@ class ModulusRefiner:
                     robust[:] = weights
                 except np.linalg.LinAlgError:  # samples that are not finite, of which the solver tells
                     lock.forget()
-        return refined.reshape(rows.shape).astype(rows.dtype, copy=False)
+        return refined.reshape(rows.shape).astype(np.result_type(rows, np.complex64), copy=False)
 
     def status(self, status: Status, beam: int = 0) -> Status:
         """With the SINR that the envelope shows, or a doubt if that is far under the covariance's estimate.
