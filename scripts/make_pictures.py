@@ -21,10 +21,11 @@ URGLQ = [sys.executable, "-m", "gnuradio.urglq"]
 
 
 def dashboard(path: Path) -> None:
-    flowgraph = _started("sband_receiver", (1000, 860), {"port: '5005'": "port: '0'"})
-    scene = f"--waveform tone --inr 30 --errors gain-phase --loss 0.01 --port {flowgraph.receiver.port}"
+    flowgraph = _started("sband_receiver", (1000, 880), {"port: '5005'": "port: '0'", "10e6": "1e6"})
+    scene = "--waveform tone --carriers 0.1 0 --inr 30 --errors gain-phase --loss 0.01"
+    scene += f" --sample-rate 1e6 --port {flowgraph.receiver.port}"
     with subprocess.Popen([*URGLQ, "emulate", *scene.split()]) as emulator:
-        _grab(flowgraph, 12, path)
+        _grab(flowgraph, 20, path)
         emulator.terminate()
 
 

@@ -47,6 +47,7 @@ def test_the_gains_are_those_on_the_real_array_and_rank_the_methods_rightly(show
         ("dead", "health", "1: -200 dB dead"),
         ("dead", "figures", "does not fit"),
         ("lossy", "health", "Samples lost 20%"),
+        ("lossy", "warnings", "Many samples are lost"),
         ("millimetres", "warnings", "millimetres"),
         ("sparse", "warnings", "look at 10.0° cannot be told from -62.9°"),
         ("sparse", "warnings", r"source at \S+ cannot be told from"),

@@ -33,7 +33,7 @@ def drive(folder, code, *arguments):
     environment = {"QT_QPA_PLATFORM": "offscreen", "HOME": str(folder)}
     result = python("-c", PROLOGUE + code, *arguments, cwd=folder, env=environment)
     assert result.returncode == 0, result.stderr
-    return json.loads(result.stdout.splitlines()[-1])
+    return json.loads(result.stdout.splitlines()[-1]), result.stderr
 
 
 S_BAND = """
@@ -54,6 +54,7 @@ widget = flowgraph.dashboard.widget
 wait_until(lambda: application.processEvents() or widget.view and re.search(r"beam-.*MB", widget.notices.text()))
 assert "Not calibrated" in widget.notices.text() and 0.002 < widget.view.lost < 0.03
 jammers = [source[:3] for source in widget.view.sources if not source[-1]]
+assert not widget.view.warnings, widget.view.warnings
 flowgraph.set_record(False)
 lone_jammer = f"--snr -60 --inr 30 --sample-rate 5e5 --seconds 60 --port {flowgraph.receiver.port}"
 flowgraph.measure.click()
@@ -75,7 +76,7 @@ print(json.dumps({"sinr_db": 10 * np.log10(sinr), "lost": 1 - len(heard) / len(s
 
 def test_the_s_band_receiver_nulls_the_emulated_jammer_under_loss_records_on_request_and_undoes_a_calibration(tmp_path):
     build(tmp_path, "sband_receiver", port=0)
-    result = drive(tmp_path, S_BAND)
+    result, _ = drive(tmp_path, S_BAND)
     ((angle, _, gain_db),) = result["jammers"]
     assert (angle, gain_db < -40) == (pytest.approx(-54.8, abs=0.5), True)
     assert result["sinr_db"] > 10.5  # 5 dB on each of four elements is 11 dB at best
@@ -110,9 +111,10 @@ def test_weights_from_another_process_follow_the_jammer(tmp_path):
     build(tmp_path, "zeromq_radio", "zeromq_weights")
     covariances, weights = (f"tcp://127.0.0.1:{free_port(socket.SOCK_STREAM)}" for _ in range(2))
     line = [sys.executable, "zeromq_weights.py", "--covariances-at", covariances, "--weights-at", weights]
-    with subprocess.Popen(line, cwd=tmp_path) as solver:
+    with subprocess.Popen(line, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as solver:
         try:
-            powers = drive(tmp_path, RADIO, covariances, weights)
+            powers, errors = drive(tmp_path, RADIO, covariances, weights)
         finally:
             solver.kill()
+        assert "warning" not in errors + solver.stderr.read()
     assert powers == pytest.approx([1, 1], abs=0.1)  # the signal's power; the jammer's is 1000

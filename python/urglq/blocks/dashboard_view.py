@@ -16,6 +16,7 @@ from ..model.patterns import beam_pattern, capon_spectrum, decibels
 from .clipping import clipping_text
 
 ANGLES = 721
+HEAVY_LOSS = 0.05  # less than this shows as a figure only
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,9 @@ def view_of(status: dict[str, Any], array: Array) -> View:
     doubts = list(zip(causes, map(str, status.get("doubts", ())), strict=True))
     model_fits = bool(status["model_fits"])
     cut, angles = array.at_elevation(elevation), np.union1d(array.angle_grid(ANGLES), found)  # a null is that narrow
+    warnings = warnings_of(array, (look, elevation) if has_look else None, others, wanted >= 0, model_fits, doubts)
+    if float(status.get("lost", 0)) >= HEAVY_LOSS:
+        warnings.append(("lost-samples", "Many samples are lost, and the beam has gaps. Check the link and the CPU."))
     return View(
         array=array,
         weights=weights,
@@ -89,7 +93,7 @@ def view_of(status: dict[str, Any], array: Array) -> View:
         sinr_db=sinr_db,
         verdict=verdict(wanted >= 0, model_fits, causes) if has_look else NO_LOOK,
         model_fits=model_fits,
-        warnings=warnings_of(array, (look, elevation) if has_look else None, others, wanted >= 0, model_fits, doubts),
+        warnings=warnings,
         levels_db=levels_db,
         faults=_faults(status, causes, levels_db),
         lost=float(status["lost"]) if "lost" in status else None,

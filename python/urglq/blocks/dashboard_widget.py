@@ -44,7 +44,7 @@ class DashboardWidget(QtWidgets.QWidget):
 
     def refresh(self) -> None:
         """Show what is new. The widget's own timer calls this."""
-        start = time.monotonic()
+        start, used = time.monotonic(), time.thread_time()  # waiting on a busy machine must not count as drawing
         view, notices = self._fetch()
         self.notices.setText(text.notices(notices))
         self.notices.setVisible(bool(notices))
@@ -59,7 +59,7 @@ class DashboardWidget(QtWidgets.QWidget):
             self.history.draw(start)
             for plot in (self.plot, self.history):
                 plot.viewport().repaint()  # now, so that the time is counted
-        self._timer.start(round(1000 * max(REFRESH_SECONDS, (time.monotonic() - start) / DRAWING_SHARE)))
+        self._timer.start(round(1000 * max(REFRESH_SECONDS, (time.thread_time() - used) / DRAWING_SHARE)))
 
     def _write(self, view: View, now: float) -> None:
         age = now - self._drawn_at
