@@ -8,6 +8,7 @@
 #include "../threads.h"
 #include "fft.h"
 #include "loops.h"
+#include "spread.h"
 
 namespace urglq::binding {
 
@@ -111,6 +112,17 @@ void find_extremes(const py::list& streams, size_t snapshots, size_t windows, py
     const size_t channels = streams.size();
     const py::gil_scoped_release released;
     measure(input.pointers.data(), channels, snapshots, windows, nullptr, nullptr, rails.first(windows * channels));
+}
+
+void remove_spread(py::handle covariances, size_t bands, size_t channels, double factor, double least,
+                   double most_unlike, py::handle out) {
+    const Buffer<const Complex> input(covariances);
+    const Buffer<Complex> output(out);
+    const size_t size = bands * channels * channels, count = input.size();
+    require(size && count % size == 0, "a size is out of range");
+    const py::gil_scoped_release released;
+    for (size_t at = 0; at < count; at += size)
+        without_spread(input.first(count) + at, bands, channels, factor, least, most_unlike, output.first(count) + at);
 }
 
 // What the filter reads: each channel's `kept` earlier samples, and then its stream.
@@ -230,5 +242,6 @@ size_t filter_segments(py::handle past, const py::list& streams, py::handle taps
 PYBIND11_MODULE(_native_bands, module) {
     module.def("measure_bands", urglq::binding::measure_bands);
     module.def("find_extremes", urglq::binding::find_extremes);
+    module.def("without_spread", urglq::binding::remove_spread);
     module.def("filter_segments", urglq::binding::filter_segments);
 }

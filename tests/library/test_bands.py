@@ -102,7 +102,7 @@ def test_a_look_that_moves_leaves_all_bands_in_one_phase():
         assert abs(gains / gains[0] - 1).max() < 0.1
 
 
-def test_the_spread_goes_but_a_neighbours_source_takes_nothing_away():
+def test_the_spread_goes_but_a_neighbours_source_takes_nothing_away(backend):
     x, _ = received([JAMMER], count=1 << 16, skews=SKEWS)
     spread = measure_bands(list(x), 1 << 16, 64).covariances[0]
     before, after = (np.linalg.eigvalsh(each)[:20] for each in (spread, without_spread(spread, 1000)))
@@ -113,7 +113,7 @@ def test_the_spread_goes_but_a_neighbours_source_takes_nothing_away():
     assert without_spread(narrow, 15) is narrow
 
 
-def test_equally_strong_stations_in_neighbouring_bands_are_not_taken_for_spread():
+def test_equally_strong_stations_in_neighbouring_bands_are_not_taken_for_spread(backend):
     responses = plane_waves(4, np.resize([-40, 0, 40, 65], 16)).T
     covariances = 1000 * responses[:, :, None] * responses[:, None].conj() + np.eye(4)
     np.testing.assert_array_equal(without_spread(covariances, 1000), covariances)

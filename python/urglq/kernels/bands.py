@@ -78,8 +78,8 @@ def measure_bands(streams: list[np.ndarray], snapshots: int, bands: int, threads
     parts = max(1, min(4, snapshots // (256 * bands)))
     sums = np.zeros((windows, parts, bands, channels + 1, channels), complex)
     extremes = np.empty((windows, channels, 4), np.float32)
-    _kernels().measure_bands(streams, snapshots, windows, parts, _frame_taper(bands), sums, threads)
-    _kernels().find_extremes(streams, snapshots, windows, extremes)
+    band_kernels().measure_bands(streams, snapshots, windows, parts, _frame_taper(bands), sums, threads)
+    band_kernels().find_extremes(streams, snapshots, windows, extremes)
     with np.errstate(all="ignore"):
         total = sums.sum(axis=1)
     total[:, 2:-1, channels] = 0
@@ -157,7 +157,7 @@ class BandFilter:
             beams = self._taps.shape[1]
             cuts = (edges - self._done).astype(np.intc), (edges[:-1] // self._snapshots).astype(np.intc)
             sizes = beams, self._bands, self._size
-            self.zeroed += _kernels().filter_segments(
+            self.zeroed += band_kernels().filter_segments(
                 self._past, streams, self._taps, *cuts, *sizes, out.reshape(beams, -1), threads
             )
         return out
@@ -180,5 +180,6 @@ def native_bands() -> Any:
         return None
 
 
-def _kernels() -> Any:
+def band_kernels() -> Any:
+    """The extension, or its NumPy twin."""
     return (native() and native_bands()) or importlib.import_module(".plain_bands", __package__)

@@ -7,7 +7,7 @@ import scipy.fft
 
 from .plain import find_extremes
 
-__all__ = ["filter_segments", "find_extremes", "measure_bands"]
+__all__ = ["filter_segments", "find_extremes", "measure_bands", "without_spread"]
 
 _VALUES_PER_PASS = 1 << 15  # stays in the cache
 _LARGEST_SAMPLE = 1e30
@@ -65,3 +65,25 @@ def _convolve(samples: np.ndarray, responses: np.ndarray, bands: int, out: np.nd
     spectrum = (scipy.fft.fft(samples, responses.shape[-1]) * responses).sum(axis=1)
     out[:] = scipy.fft.ifft(spectrum, overwrite_x=True)[:, 2 * bands - 1 : samples.shape[1] - 1]
     return bool(np.isfinite(out).all())
+
+
+@np.errstate(all="ignore")
+def without_spread(
+    covariances: np.ndarray, bands: int, channels: int, factor: float, least: float, most_unlike: float, out: np.ndarray
+) -> None:
+    """Less `factor` times the second difference, where the neighbours are alike and `least` of each power stays."""
+    bend = np.roll(covariances, 1, axis=-3) + np.roll(covariances, -1, axis=-3) - 2 * covariances
+    centred = covariances - factor * bend
+    volumes, rest = _log_determinants(np.stack((covariances, centred - least * covariances)))
+    alike = abs(np.roll(volumes, 1, axis=-1) - volumes) < most_unlike
+    sound = alike & np.roll(alike, -1, axis=-1) & np.isfinite(rest)
+    out[:] = np.where(sound[..., None, None], centred, covariances)
+
+
+def _log_determinants(matrices: np.ndarray) -> np.ndarray:
+    """By Cholesky's elimination. Not finite for a matrix that is not positive definite, where NumPy's would raise."""
+    rest, total = np.moveaxis(matrices, (-2, -1), (0, 1)).copy(), np.zeros(matrices.shape[:-2])
+    while len(rest):
+        total += np.log(rest[0, 0].real)
+        rest = rest[1:, 1:] - rest[1:, :1] * (rest[:1, 1:] / rest[0, 0].real)
+    return total

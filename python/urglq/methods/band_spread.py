@@ -11,24 +11,22 @@ from functools import cache
 
 import numpy as np
 
-from ..kernels.bands import taper
+from ..kernels.bands import band_kernels, taper
 
 _MARGIN = 4.0  # times a covariance's relative scatter: this much of the term stays, so that R stays positive
 _MOST_UNLIKE = 0.4  # in log det R, which no turning changes: beyond it, the neighbours hear other sources
 
 
-@np.errstate(all="ignore")
 def without_spread(covariances: np.ndarray, samples: float) -> np.ndarray:
     """... x bands x M x M covariances, each of `samples` independent samples, as they are at the bands' centres."""
     left = _MARGIN / samples**0.5
     if left >= 1:
         return covariances
-    bend = np.roll(covariances, 1, axis=-3) + np.roll(covariances, -1, axis=-3) - 2 * covariances
-    centred = covariances - (1 - left) * _width_squared(covariances.shape[-3]) / 2 * bend
-    volumes, rest = _log_determinants(np.stack((covariances, centred - left / 2 * covariances)))
-    alike = abs(np.roll(volumes, 1, axis=-1) - volumes) < _MOST_UNLIKE
-    sound = alike & np.roll(alike, -1, axis=-1) & np.isfinite(rest)
-    return np.where(sound[..., None, None], centred, covariances)
+    matrices = np.ascontiguousarray(covariances, complex)
+    out, (bands, channels) = np.empty_like(matrices), matrices.shape[-3:-1]
+    factor = (1 - left) * _width_squared(bands) / 2
+    band_kernels().without_spread(matrices, bands, channels, factor, left / 2, _MOST_UNLIKE, out)
+    return out
 
 
 @cache
@@ -36,12 +34,3 @@ def _width_squared(bands: int) -> float:
     """From the taper's slope: the mean of f^2 is the energy of g' / 2 pi over that of g."""
     g = taper(bands)
     return float(((np.roll(g, 1) - g) ** 2).sum() / (g @ g) * (bands / (2 * np.pi)) ** 2)
-
-
-def _log_determinants(matrices: np.ndarray) -> np.ndarray:
-    """By Cholesky's elimination. Not finite for a matrix that is not positive definite, where NumPy's would raise."""
-    rest, total = np.moveaxis(matrices, (-2, -1), (0, 1)).copy(), np.zeros(matrices.shape[:-2])
-    while len(rest):
-        total += np.log(rest[0, 0].real)
-        rest = rest[1:, 1:] - rest[1:, :1] * (rest[:1, 1:] / rest[0, 0].real)
-    return total
