@@ -78,6 +78,11 @@ def test_files_are_written_replaced_and_read(elsewhere):
     assert json.loads(output[output.index("{") :])["length"] == 8192
 
 
+def test_a_study_spreads_over_processes(elsewhere, tmp_path):
+    elsewhere(COMMANDS, "study doa --trials 2 --methods smi --workers 2 --out results")
+    assert (tmp_path / "results/doa.csv").read_text().count("smi")
+
+
 def test_packets_are_received(elsewhere):
     assert elsewhere(PACKETS).splitlines()[-1] == "None (1, 5000)"
 

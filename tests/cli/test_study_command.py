@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gnuradio.urglq.cli import study as study_command
+from gnuradio.urglq.cli.main import main
 from helpers import command, plane_waves, wait_until
 
 STUDIES = ["blocking", "quadrature", "doa", "gain-phase", "vector", "close", "experiment", "jammer", "time"]
@@ -109,3 +111,17 @@ def test_an_interruption_leaves_no_worker_and_no_half_file(tmp_path, killed):
         False,
     )
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["blocking.csv", "blocking.png"])
+def test_a_file_that_appears_during_a_study_is_kept(tmp_path, monkeypatch, name):
+    def with_an_intruder(*arguments, study=study_command.STUDIES["blocking"]):
+        (tmp_path / name).write_text("mine")
+        return study(*arguments)
+
+    monkeypatch.setitem(study_command.STUDIES, "blocking", with_an_intruder)
+    line = ["study", "blocking", "--trials", "1", "--methods", "smi", "--workers", "1", "--out", str(tmp_path)]
+    assert main(line) != 0
+    assert (tmp_path / name).read_text() == "mine"
+    assert main([*line, "--overwrite"]) == 0
+    assert (tmp_path / name).read_bytes() != b"mine"

@@ -71,8 +71,8 @@ def run(arguments: argparse.Namespace) -> int:
             with progress_bar(None, f"{name} (study {number} of {len(names)})", "trial") as bar:
                 workers.progress = partial(_advance, bar)
                 result = STUDIES[name](cases[name], workers)
-            write_csv(result, table)
-            save_plot(result, arguments.trials, figure)
+            write_csv(result, table, arguments.overwrite)
+            save_plot(result, arguments.trials, figure, arguments.overwrite)
             summary |= result.summary
     facts = {"trials": arguments.trials, "seed": arguments.seed, "summary": summary, "files": files}
     text = f"{as_markdown(summary, methods)}\n\n" if summary else ""

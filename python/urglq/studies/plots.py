@@ -36,7 +36,7 @@ _PATTERN_FLOOR_DB = -70
 _MANY_SNAPSHOTS = 200  # beyond this the paper's counts would crowd into a corner of a linear axis
 
 
-def save_plot(result: Result, trials: int, path: PathLike) -> None:
+def save_plot(result: Result, trials: int, path: PathLike, overwrite: bool = True) -> None:
     width = 5.5 + 2.4 * len(result.panels)
     figure = new_figure(width, 4.4)
     figure.suptitle(
@@ -50,7 +50,7 @@ def save_plot(result: Result, trials: int, path: PathLike) -> None:
         handles, labels = axes.get_legend_handles_labels()
         legend.update(zip(labels, handles, strict=True))
     axes.legend(legend.values(), legend.keys(), loc="center left", bbox_to_anchor=(1.01, 0.5), frameon=False)
-    save_figure(figure, path)
+    save_figure(figure, path, overwrite)
 
 
 def _draw(axes: Any, panel: Panel) -> None:

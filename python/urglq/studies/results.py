@@ -40,10 +40,10 @@ class Result:
     summary: Summary
 
 
-def write_csv(result: Result, path: PathLike) -> None:
+def write_csv(result: Result, path: PathLike, overwrite: bool = True) -> None:
     """A row for each point of each panel, and a column for each curve."""
     names = _distinct(name for panel in result.panels for name in panel.curves)
-    with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+    with replacing(path, overwrite) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
         table = csv.DictWriter(file, ["panel", "quantity", "variable", "value", *names], lineterminator="\n")
         table.writeheader()
         for panel in result.panels:

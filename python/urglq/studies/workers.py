@@ -34,7 +34,7 @@ class Workers:
         self.progress: Callable[[int, int], None] = lambda done, total: None
         # Started afresh, not forked, because BLAS reads its thread count when it loads.
         context = multiprocessing.get_context("spawn")
-        self._pool = ProcessPoolExecutor(check_int("workers", count, 1, 1024), context, _watch_parent)
+        self._pool = ProcessPoolExecutor(check_int("workers", count, 1, 1024), context, _start_worker)
 
     def run(self, measure: Measure, cases: Sequence[Case], most_trials: int = MAX_TRIALS) -> list[np.ndarray]:
         """For each case, trials x what `measure` gives."""
@@ -82,19 +82,22 @@ def _interruptions_held() -> Iterator[None]:
     handlers = {
         kind: signal.signal(kind, lambda number, _: held.append(number)) for kind in (signal.SIGINT, signal.SIGTERM)
     }
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    has_masks = hasattr(signal, "pthread_sigmask")  # Windows has none
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT}) if has_masks else set()
     try:
         yield
     finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        if has_masks:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         for kind, handler in handlers.items():
             signal.signal(kind, handler)
         if held:
             signal.raise_signal(held[0])
 
 
-def _watch_parent() -> None:
-    """A worker would otherwise outlive a parent that was killed."""
+def _start_worker() -> None:
+    """Ctrl-C is the parent's to handle, and a worker must not outlive a parent that was killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def leave_with_it() -> None:
         if parent := multiprocessing.parent_process():
