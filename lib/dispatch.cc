@@ -49,30 +49,60 @@ bool all(const Values& values, Test test) {
     return std::all_of(values.begin(), values.end(), test);
 }
 
+using Point = std::array<double, 3>;
+
+double dot(const Point& a, const Point& b) { return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]; }
+
+// Each element's place from the first, in wavelengths.
+std::vector<Point> offsets_of(const Settings& settings) {
+    const bool has_positions = !settings.positions.empty();
+    const std::vector<Point>& rows = has_positions ? settings.positions : settings.phase_terms;
+    const double scale = has_positions ? 1 : 1 / (2 * std::acos(-1.0));
+    std::vector<Point> offsets = rows;
+    for (Point& offset : offsets)
+        for (int axis = 0; axis < 3; ++axis) offset[axis] = scale * (offset[axis] - rows[0][axis]);
+    return offsets;
+}
+
+void check_extent(const Settings& settings) {
+    double extent = 0, depth = 0;  // the second: out of the axes' span
+    for (const Point& offset : offsets_of(settings)) {
+        double outside = dot(offset, offset);
+        for (const Point& axis : settings.axes) outside -= std::pow(dot(offset, axis), 2);
+        for (double part : offset) extent = std::max(extent, std::abs(part));
+        depth = std::max(depth, std::sqrt(std::abs(outside)));
+    }
+    // Sub-bands keep their array's axes, and may scale it beyond the limits.
+    const double slack = settings.axes.empty() ? 1 + 1e-9 : 1e3;
+    require(extent >= 1e-4 / slack && extent <= 1000 * slack,
+            "phase_terms or positions must span 0.0001 to 1000 wavelengths");
+    require(settings.axes.empty() || settings.positions.empty() || depth <= 0.01 * std::max(extent, 1.0),
+            "axes must span the positions");
+}
+
 void check_geometry(const Settings& settings) {
     const std::size_t channels = channels_of(settings);
     require(channels >= 2 && channels <= max_channels, "phase_terms or positions must hold 2 to 64 elements");
     auto is_finite = [](const auto& row) { return std::isfinite(row[0] + row[1] + row[2]); };
     require(all(settings.phase_terms, is_finite), "phase_terms must be finite");
     require(all(settings.positions, is_finite), "positions must be finite");
-    const auto& rows = settings.positions.empty() ? settings.phase_terms : settings.positions;
-    require(!all(rows, [&](const auto& row) { return row == rows[0]; }), "the elements must not all lie at one place");
     require(settings.axes.size() <= 3, "axes must hold at most 3 vectors");
     for (const auto& first : settings.axes) {
-        for (const auto& second : settings.axes) {
-            const double overlap = first[0] * second[0] + first[1] * second[1] + first[2] * second[2];
-            require(std::abs(overlap - (&first == &second)) < 1e-6, "axes must be orthonormal");
-        }
+        for (const auto& second : settings.axes)
+            require(std::abs(dot(first, second) - (&first == &second)) < 1e-6, "axes must be orthonormal");
     }
+    check_extent(settings);
     if (settings.method == Method::refined) return;
     require(settings.phase_terms.size() == channels, "the published method needs phase_terms for every element");
     require(settings.more_looks.empty(), "more_looks needs the refined method");
 }
 
 void check_directions(const Settings& settings) {
-    // Only phase_terms without positions say by themselves that the array is a line along x.
-    const bool is_line =
-        settings.positions.empty() && all(settings.phase_terms, [](const auto& terms) { return terms[1] == 0; });
+    // A line lies along x. The third of the phase_terms is no place, but a phase that no direction changes.
+    auto is_along_x = [&](const Point& offset) {
+        return offset[1] == 0 && (settings.positions.empty() || offset[2] == 0);
+    };
+    const bool is_line = settings.axes.size() <= 1 && all(offsets_of(settings), is_along_x);
     auto is_angle = [&](double angle) { return std::abs(angle) <= (is_line ? 90 : 360); };
     auto is_elevation = [](double angle) { return std::abs(angle) <= 90; };
     require(is_angle(settings.look), "look must be from -90 to 90 degrees on a line, else from -360 to 360");

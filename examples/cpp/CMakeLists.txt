@@ -1,6 +1,8 @@
 cmake_minimum_required(VERSION 3.18)
-project(beamform LANGUAGES CXX)
+project(urglq_examples LANGUAGES CXX)
 
 find_package(urglq 1 REQUIRED)
-add_executable(beamform beamform.cc)
-target_link_libraries(beamform PRIVATE urglq::kernels)
+foreach(example beamform track)
+    add_executable(${example} ${example}.cc)
+    target_link_libraries(${example} PRIVATE urglq::kernels)
+endforeach()
