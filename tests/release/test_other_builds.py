@@ -13,6 +13,7 @@ from helpers import ROOT, line_samples
 from newcomer import shell
 
 pytestmark = [pytest.mark.timeout(1500), pytest.mark.skipif(platform.machine() != "x86_64", reason="an x86-64 host")]
+SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-O1"]
 ARM = ["-DCMAKE_SYSTEM_NAME=Linux", "-DCMAKE_SYSTEM_PROCESSOR=aarch64", "-DEigen3_DIR=/usr/share/eigen3/cmake"]
 
 
@@ -47,16 +48,28 @@ def test_another_cpu_gives_numpys_results(tmp_path, backend, compiler, options, 
             np.testing.assert_allclose(y, w.conj() @ window, atol=1e-4)
 
 
-def test_the_native_tests_pass_under_the_sanitizers(tmp_path):
-    flags = "-fsanitize=address,undefined -fno-sanitize-recover=all -O1"
-    build(tmp_path, f"-DCMAKE_CXX_FLAGS={flags}", "-DCMAKE_BUILD_TYPE=None")
+@pytest.fixture(scope="module")
+def sanitized(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sanitized")
+    build(folder, f"-DCMAKE_CXX_FLAGS={' '.join(SANITIZERS)}", "-DCMAKE_BUILD_TYPE=None")
+    return folder
+
+
+@pytest.mark.parametrize("path", ["portable", "avx2"])
+def test_the_tracker_keeps_its_promises_under_the_sanitizers(sanitized, tmp_path, path):
+    source, library = ROOT / "tests/release/tracker.cc", sanitized / "lib/liburglq.a"
+    shell("g++", "-std=c++17", *SANITIZERS, "-I", ROOT / "include", source, library, "-o", tmp_path / "tracker")
+    shell(tmp_path / "tracker", env=os.environ | {"URGLQ_CPU": path})
+
+
+def test_the_native_tests_pass_under_the_sanitizers(sanitized):
     runtimes = [shell("g++", f"-print-file-name={name}").strip() for name in ("libasan.so", "libstdc++.so")]
     env = os.environ | {
-        "PYTHONPATH": str(tmp_path / "python"),
+        "PYTHONPATH": str(sanitized / "python"),
         "LD_PRELOAD": " ".join(runtimes),
         "ASAN_OPTIONS": "detect_leaks=0",  # Python itself never frees some of its memory
     }
     where = shell(sys.executable, "-c", "from gnuradio.urglq import _native; print(_native.__file__)", env=env)
-    assert where.startswith(str(tmp_path))
+    assert where.startswith(str(sanitized))
     selection = "native or cpu_paths or extension_checks"
     shell(sys.executable, "-m", "pytest", "-q", "--timeout=900", "tests/library", "-k", selection, cwd=ROOT, env=env)
