@@ -119,6 +119,13 @@ def test_a_wrong_hint_does_no_harm_and_is_doubted(waveform):
     assert [doubt.cause for doubt in status.doubts] == ["modulus"] and not status.model_fits
 
 
+def test_narrow_noise_is_not_taken_for_a_steady_signal():
+    b = Bench(8, count=60 * K)
+    x = b.hear(b.wave(12, 25, b.noise()), b.wave(-30, 30, b.noise()))
+    x = np.fft.ifft(np.fft.fft(x) * (abs(np.fft.fftfreq(b.count)) < 0.01)).astype(np.complex64)
+    assert (b.refined(x)[0] == b.plain).all()
+
+
 def test_a_weak_or_pausing_signal_is_no_cause_for_doubt():
     b, faint = Bench(), Status((), 1.0, 0.0, True)
     assert b.refined(b.hear(b.wave(12, -6, b.fm())))[1].status(faint) == faint

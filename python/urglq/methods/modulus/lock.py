@@ -11,6 +11,7 @@ from .envelope import Envelope
 from .window import Window
 
 LEAST_SINR = 10**0.5  # under 5 dB, an envelope says less than the covariance does
+_FLUKE = 30.0  # it must be higher where samples are few, since some sum of narrow noises is then fairly steady
 _STEP = 1.5  # a plain step halves the error, and over 2 it would grow for some signals
 _USUAL_STEPS = 3  # after more, it may be another signal
 _MOST_STEPS = 12
@@ -57,7 +58,7 @@ class Lock:
                 self.sinr, self.unsteady = envelope.sinr, 0
                 return last
             weights, envelope, steps = _settle(window, start, envelope)
-            if not steps:
+            if not steps or envelope.sinr < LEAST_SINR * (1 + _FLUKE * _chance(weights, envelope)):
                 continue
             if start is robust:
                 self.unsteady = 0
@@ -110,11 +111,11 @@ def _blend(
 
     R w is the signal's response, so any weights v have the gain v^H R w / w^H R w relative to w.
     """
-    bands, channels = weights.shape
+    channels = weights.shape[1]
     responses = window.times(weights)
     powers = _products(weights, responses).real + 1e-300
     unwanted = powers.mean() / (1 + envelope.sinr)
-    chance = (4 * channels + 2) * bands / envelope.independent_samples()
+    chance = _chance(weights, envelope)
     theirs = _products(responses, robust) / powers + 1e-30
     # No weights of unit gain are shorter than delay-and-sum's: shorter ones have cancelled the signal.
     gains = theirs * np.maximum(1, 1 / (abs(theirs) * (channels * _products(weights, weights).real) ** 0.5))
@@ -127,6 +128,11 @@ def _blend(
     kept = np.minimum(1 / abs(theirs) ** 2, chance * unwanted / spread)
     blend = gains * (weights + kept * theirs.conj() * apart)
     return np.where(powers > _HEARD * unwanted, blend, robust)
+
+
+def _chance(weights: np.ndarray, envelope: Envelope) -> float:
+    """The most that chance adds to the unwanted power: twice the mean, which is 2 (M - 1) / K, and a margin."""
+    return (4 * weights.shape[1] + 2) * len(weights) / envelope.independent_samples()
 
 
 def _settle(window: Window, weights: np.ndarray, envelope: Envelope) -> tuple[np.ndarray, Envelope, int]:
