@@ -60,10 +60,11 @@ def test_bands_and_windows_join_without_a_step():
     assert 10 * np.log10(np.mean(abs(error) ** 2)) < -36 + 2  # the noise of four antennas is at -36 dB
 
 
-def test_two_channels_keep_a_signal_that_skew_turns_out_of_the_sector():
-    x, wanted = received([(12, 10, WIDE), (-35, 30, WIDE)], 2, 1 << 16, [0, 0.4])
-    sinrs = sinrs_db(beamform(x, urglq.Array.ula(2), 10, **BANDS).samples, wanted)
-    assert sinrs.min() > BEST_DB - 3 - 2
+@pytest.mark.parametrize("skews", [[0, 0.4], [0, 0.2, 0.4, 0.6]])
+def test_a_signal_that_skew_turns_out_of_the_sector_is_kept(skews):
+    x, wanted = received([(12, 10, WIDE), (-35, 30, WIDE)], len(skews), 1 << 16, skews)
+    sinrs = sinrs_db(beamform(x, urglq.Array.ula(len(skews)), 10, **BANDS).samples, wanted)
+    assert sinrs.min() > BEST_DB + 10 * np.log10(len(skews) / 4) - 2
 
 
 def test_no_band_follows_a_jammer_that_skew_turns_into_the_sector():
@@ -79,6 +80,15 @@ def test_a_carrier_does_not_send_the_empty_bands_astray(frequency):
     empty = abs(np.fft.fftfreq(64) - frequency) > 1.8 / 64
     assert np.linalg.norm(result.weights[:, empty], axis=2).max() ** 2 < 0.3  # delay-and-sum has 0.25
     assert result.status.sinr_db == pytest.approx(12, abs=1)
+
+
+@pytest.mark.parametrize(("gain", "offset", "cause"), [(0, 0, "dead-channel"), (-1, 0, "channel-fault"), (1, 10, None)])
+def test_bands_ride_out_a_faulty_channel(gain, offset, cause):
+    x, wanted = received([WANTED, JAMMER], 6, skews=[*SKEWS, 0, 0])
+    x[2] = gain * x[2] + offset
+    result = beamform(x, urglq.Array.ula(6), 10, **BANDS)
+    assert sinrs_db(result.samples, wanted).min() > BEST_DB - 1.5 and abs(result.samples.mean()) < 0.1
+    assert not cause or (cause, 2) in [(doubt.cause, doubt.channel) for doubt in result.status.doubts]
 
 
 def test_two_beams_each_keep_their_own_signal():
