@@ -36,7 +36,8 @@ struct Settings {
     // The rest is for the refined method. Given each element's (x, y, z) in wavelengths, it leaves phase_terms aside
     // and works in azimuth and elevation.
     std::vector<std::array<double, 3>> positions = {};
-    // Orthonormal vectors that span the positions. If there are none: those of x, y and z in which they differ.
+    // Orthonormal vectors that span the positions. If there are none: those of x, y and z in which they differ,
+    // or for two elements off those the line from the first to the second.
     std::vector<std::array<double, 3>> axes = {};
     double elevation = 0, interferer_elevation = 0;
     // The (azimuth, elevation) of more beams. Each beam takes the others' signals for interference.

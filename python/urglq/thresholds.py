@@ -52,9 +52,9 @@ UNEXPLAINED = 0.05
 # The prior of each error under GOOD_FIT squared, beside that of a larger one. Few real arrays are so good.
 SMALL_ERROR_PRIOR = 0.05
 # The probability that a source's error is like the strongest source's.
-SHARED_ERROR_PRIOR = 0.75
+SHARED_ERROR_PRIOR = 0.55
 # That a component is a plane wave at all, and not what a stronger source leaves by skew, I/Q imbalance or scattering.
-PLANE_WAVE_ODDS = -2
+PLANE_WAVE_ODDS = -1
 # That a faulty channel must bring before it is believed: a false one would spoil the look's response.
 FAULT_EVIDENCE = 10
 # Of a conjugate response, what may lie outside the signal subspace. Gain errors alone leave ten times as much.
@@ -68,8 +68,6 @@ SECTOR_SLACK = 1.15
 LOOK_SPREAD = 0.15
 # That the strongest component has no direction. They rise to even for one 13 dB weaker.
 UNDIRECTED_ODDS = -3
-# That a plane wave which fits best outside the sector is an interferer, beside PLANE_WAVE_ODDS.
-OUTSIDE_ODDS = 1
 # That no component is wanted.
 ABSENT_ODDS = -1
 # Added for each e-fold of a candidate's power, since to null a strong wanted signal is the worst mistake.

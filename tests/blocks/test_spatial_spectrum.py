@@ -119,16 +119,16 @@ def test_commands_and_unlock_while_running(caplog):
     assert "ignored a message" in caplog.text
 
 
-def test_the_item_after_the_last_is_filled_for_the_stock_vector_sink():
+def test_the_item_after_the_last_is_filled_for_the_stock_vector_sink(monkeypatch):
     block, room = urglq.spatial_spectrum(ARRAY), []
-    work = block.general_work
+    work = type(block).general_work
 
-    def spy(inputs, outputs):
-        produced = work(inputs, outputs)
+    def spy(self, inputs, outputs):
+        produced = work(self, inputs, outputs)
         room.append(outputs[0][produced - 1 : produced + 1].copy())
         return produced
 
-    block.general_work = spy
+    monkeypatch.setattr(type(block), "general_work", spy)
     play(block, source_of(MATRICES))
     np.testing.assert_array_equal(*room[-1])
 

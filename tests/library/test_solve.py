@@ -110,6 +110,6 @@ def test_solve_refuses_bad_settings_by_name(setting, words):
         urglq.solve(COVARIANCE, **{"array": ARRAY} | setting)
 
 
-def test_the_scoreboard_holds(backend):
+def test_the_scoreboard_holds():
     result = python(shared("scoreboard.py"))
     assert result.returncode == 0, result.stdout + result.stderr

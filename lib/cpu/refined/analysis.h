@@ -106,7 +106,7 @@ inline Analysis analyse(const Matrix& covariance, const std::optional<Vector>& o
     if (separation.rank) {
         if (const std::optional<Fault> fault = suspect_fault(separation.settle())) {
             Separation mended(subspace, manifold, fault->gains);
-            if (mended.settle().cost() < separation.cost() - FAULT_EVIDENCE)
+            if (mended.settle().cost() < separation.cost() - FAULT_EVIDENCE || fault->gains[fault->channel] == 0.0)
                 separation = std::move(mended), analysis.fault = fault->channel;
         }
         excuse_echoes(separation);

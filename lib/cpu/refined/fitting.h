@@ -57,8 +57,8 @@ public:
         undirected_ -= log_determinant(measured_.power);
     }
 
-    // The best of the sector's directions, or of all.
-    Direction scan(double error, const Sector* sector) const {
+    // The best of the sector's directions, or of all. The columns of `taken` are stronger components' conjugated waves.
+    Direction scan(double error, const Sector* sector, const Matrix& taken = Matrix()) const {
         const Grid& grid = sector ? sector->grid : manifold_->grid;
         const Index rank = measured_.variances.size();
         const double floor = 1 / (std::max(error, GOOD_FIT) * measured_.power);
@@ -67,14 +67,16 @@ public:
         probes.leftCols(rank) = measured_.basis.leftCols(rank);
         probes.col(rank) = times(measured_.basis, measured_.response.array() * precisions);
         for (Index k = 0; k <= rank; ++k) probes.col(k) = probes.col(k).conjugate().cwiseProduct(gains_);
-        const Matrix along = product(grid.responses, probes);
+        const Matrix along = product(grid.responses, probes),
+                     shared = taken.size() ? product(grid.responses, taken) : Matrix();
         Index best = 0;
         double top = -HUGE_VAL;
         for (Index point = 0; point < along.rows(); ++point) {
             double norm = size_ * floor + 1 / measured_.power;
             for (Index k = 0; k < rank; ++k) norm += (precisions[k] - floor) * std::norm(along(point, k));
-            const double score =
-                std::norm(along(point, rank)) / norm - std::log(norm) - penalty(grid.points[point], sector);
+            double score = std::norm(along(point, rank)) / norm - std::log(norm) - penalty(grid.points[point], sector);
+            const double likeness = shared.size() ? shared.row(point).cwiseAbs2().maxCoeff() / (size_ * size_) : 0;
+            score += std::log(1 + NEGLIGIBLE - likeness);
             if (score > top + 1e-9) top = score, best = point;
         }
         return grid.points[best];

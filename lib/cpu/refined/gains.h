@@ -60,7 +60,7 @@ inline std::optional<Fault> suspect_fault(const Separation& separation) {
     const Manifold& manifold = *separation.manifold;
     const Index top = separation.strongest(), size = separation.responses.rows();
     const Reals heard = column_powers(adjoint(separation.responses));
-    if (size >= 3 && dead_channels(heard).any()) {
+    if (size >= 3 && heard.mean() > separation.subspace->noise && dead_channels(heard).any()) {
         Index quietest;
         heard.minCoeff(&quietest);
         Vector gains = Vector::Ones(size);

@@ -30,8 +30,13 @@ struct Geometry {
         }
         for (const auto& axis : settings.axes) axes.row(dimensions++) = Direction(axis.data());
         for (int axis = 0; axis < 3 && settings.axes.empty(); ++axis) {
-            auto differs = [&](const Direction& place) { return place[axis] != places[0][axis]; };
+            // An axis that only rounding spans is one along which no direction can be found.
+            auto differs = [&](const Direction& place) { return std::abs(place[axis] - places[0][axis]) > 1e-6; };
             if (std::any_of(places.begin(), places.end(), differs)) axes(dimensions++, axis) = 1;
+        }
+        if (settings.axes.empty() && places.size() == 2 && dimensions > 1) {
+            axes.setZero(), dimensions = 1;
+            axes.row(0) = (places[1] - places[0]).normalized();
         }
         if (!dimensions) axes(dimensions++, 0) = 1;
     }
@@ -138,7 +143,7 @@ public:
         centre = manifold.axes * unit;
         precision_ = 0.5 / std::pow(LOOK_SPREAD * width, 2);
         normal_ = std::sqrt(std::max(1 - centre.squaredNorm(), 0.0));
-        cosine_ = std::cos(width);
+        cosine_ = std::cos(width), strict_cosine_ = std::cos(half_width * radians_per_degree);
         std::vector<Direction> points{centre};
         for (const Direction& point : manifold.grid.points)
             if (holds(point)) points.push_back(point);
@@ -155,11 +160,11 @@ public:
 
     double pull(const Direction& direction) const { return precision_ * prior(direction); }
 
-    bool holds(const Direction& direction) const {
+    bool holds(const Direction& direction, bool strictly = false) const {
         const double length = direction.squaredNorm();
         return direction.dot(centre) / std::sqrt(std::max(length, 1.0)) +
                    normal_ * std::sqrt(std::max(1 - length, 0.0)) >=
-               cosine_;
+               (strictly ? strict_cosine_ : cosine_);
     }
 
     // The nearest direction that lies at most `tolerance` outside.
@@ -176,7 +181,7 @@ public:
     Grid grid;
 
 private:
-    double precision_, normal_, cosine_;
+    double precision_, normal_, cosine_, strict_cosine_;
     std::vector<Direction> rim_;
 };
 

@@ -1,6 +1,7 @@
 // The refined method over a stream of windows. The twin is python/urglq/methods/refined/memory.py.
 #pragma once
 
+#include "../published.h"
 #include "pool.h"
 #include "steering.h"
 
@@ -58,6 +59,7 @@ public:
     }
 
     void add(const Matrix& window, const Vector& mean) {
+        if (has_channel_returned(window, mean)) pool_ = Pool(settings_.snapshots);
         if (pool_.add(window, mean)) {
             for (Track& beam : beams_)
                 if (beam.candidate) beam.remembered = beam.candidate;
@@ -105,14 +107,24 @@ private:
         return places;
     }
 
+    // The pool watches only the working channels.
+    bool has_channel_returned(const Matrix& window, const Vector& mean) const {
+        if (!analysis_ || Index(manifold_->channels.size()) == window.rows()) return false;
+        const Channels &before = manifold_->channels, now = working_channels(without_mean(window, mean));
+        return !std::includes(before.begin(), before.end(), now.begin(), now.end());
+    }
+
+    static Matrix without_mean(Matrix covariance, const Vector& mean) {
+        add_outer(covariance, mean, -1);
+        covariance.diagonal().array() += ROUNDING * mean.array().abs2();
+        return covariance;
+    }
+
     void analyse_pool() {
         Matrix centred = pool_.covariance;
         const bool has_offset = !pool_.mean.isZero(0) && is_offset(centred, pool_.mean, pool_.signal_samples());
         level_ = centred.trace().real() / centred.rows();
-        if (has_offset) {
-            add_outer(centred, pool_.mean, -1);
-            centred.diagonal().array() += ROUNDING * pool_.mean.array().abs2();
-        }
+        if (has_offset) centred = without_mean(centred, pool_.mean);
         const Channels channels = working_channels(centred);
         analysis_.reset();
         if (!manifold_ || manifold_->channels != channels) {
@@ -149,11 +161,25 @@ private:
             const Direction unit = unit_vector(beam.phase_look[0], beam.phase_look[1]);
             const Complex turn = geometry_.steering(unit)[channels[0]] / manifold_->response(geometry_.axes * unit)[0];
             beam.weights = spread_over(geometry_.offsets.size(), steered.weights * turn, channels);
+            if (settings_.interferers && settings_.interferers->size() >= channels.size()) prefer_published(beam);
             for (Component& component : steered.beam.components)
                 for (Complex& value : component.response) value *= std::sqrt(level_);
             findings_.beams.push_back(std::move(steered.beam));
         }
         is_steered_ = true;
+    }
+
+    // More jammers than channels cannot be separated, and then the listed directions are all there is to go by.
+    void prefer_published(Track& beam) const {
+        if (beam.look[1] != settings_.interferer_elevation || settings_.phase_terms.empty()) return;
+        Settings own = settings_;
+        own.look = beam.look[0];
+        const Vector safe = published::weights_on_working_channels(pool_.covariance * (1 / level_), own),
+                     look = steering(own, own.look);
+        auto output = [&](const Vector& weights) {
+            return weights.dot(times(pool_.covariance, weights)).real() / std::norm(look.dot(weights));
+        };
+        if (output(safe) < 1.5 * output(beam.weights)) beam.weights = safe;
     }
 
     Aim aim_of(const Track& beam) const {

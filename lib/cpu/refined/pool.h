@@ -126,6 +126,7 @@ private:
 
     // It also measures the scatter of the wanted signal's correlation with the others.
     bool has_lost_a_jammer(const Matrix& signals, bool has_changed) {
+        auto power_of = [&](Index k) { return std::max(pooled_signals_(k, k).real(), signals(k, k).real()); };
         double largest = 0;
         bool is_missing = false;
         for (Index i = 0; i < signals.rows(); ++i) {
@@ -133,7 +134,7 @@ private:
             is_missing |= !is_wanted_[i] && POWER_STEP * std::max(own, noise_shares_[i]) < 1;
             for (Index j = 0; j < i; ++j) {
                 if (is_wanted_[i] == is_wanted_[j]) continue;
-                const double powers = pooled_signals_(i, i).real() * pooled_signals_(j, j).real();
+                const double powers = power_of(i) * power_of(j);
                 largest = std::max(largest, std::norm(signals(i, j) - pooled_signals_(i, j)) / powers);
             }
         }

@@ -131,9 +131,18 @@ public:
         fits[k] = std::move(fit);
     }
 
+    Matrix stronger_waves(Index k) const {
+        const Reals power = powers();
+        Matrix waves(subspace->channels(), (power.head(fitted) > power[k]).count());
+        for (Index i = 0, column = 0; i < fitted; ++i)
+            if (power[i] > power[k]) waves.col(column++) = manifold->response(fits[i].direction).conjugate();
+        return waves;
+    }
+
     Coupling visit(Index k, const Sector* sector, bool scans) {
         Coupling others = coupling(k);
-        const Direction start = scans ? others.fitter->scan(fits[k].error, sector) : fits[k].direction;
+        const Direction start =
+            scans ? others.fitter->scan(fits[k].error, sector, stronger_waves(k)) : fits[k].direction;
         adopt(k, others, others.fitter->fit(start, fits[k].error, sector, NEWTON_STEPS - 1));
         return others;
     }

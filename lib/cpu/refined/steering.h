@@ -47,7 +47,7 @@ public:
           is_spared_(base_.rank, false) {
         if (!aim.expected.empty()) look_ = in_phase(aim.expected[0].response, look_);
         hypotheses_.push_back({-1, ABSENT_ODDS, Fit{}, base_, Reals::Zero(base_.rank)});
-        for (Index k = 0; k < base_.fitted; ++k) consider(k);
+        consider_separated();
         consider_known();
     }
 
@@ -84,35 +84,50 @@ private:
     }
 
     struct Verdict {
-        Fit fit;
-        double rival;  // the evidence that it is something else
+        Fit inside, free;
+        double undirected, rival;  // the evidence that it has no direction, and that it is anything but wanted
+        bool is_listed;
     };
 
     Verdict judge(const Fitter& fitter, const Fit& anywhere, double undirected) const {
         const double error = std::max(anywhere.error, GOOD_FIT);
-        Verdict verdict{fitter.fit(fitter.scan(error, &aim_.sector), error, &aim_.sector, NEWTON_STEPS), undirected};
-        const Fit near = fitter.fit(verdict.fit.direction, verdict.fit.error, nullptr, NEWTON_STEPS - 1);
+        const Fit inside = fitter.fit(fitter.scan(error, &aim_.sector), error, &aim_.sector, NEWTON_STEPS);
+        const Fit near = fitter.fit(inside.direction, inside.error, nullptr, NEWTON_STEPS - 1);
         const Fit& free = anywhere.evidence > near.evidence + 1 ? anywhere : near;
         const double distance = (free.direction - aim_.sector.centre).squaredNorm();
         auto is_nearer = [&](const Direction& listed) { return (free.direction - listed).squaredNorm() < distance; };
+        const bool is_listed = free.error < POOR_FIT && std::any_of(aim_.listed.begin(), aim_.listed.end(), is_nearer);
+        double rival = undirected;
         if (aim_.sector.nearest(free.direction, base_.tolerance) != free.direction) {
-            verdict.rival = Separation::log_sum(undirected, free.evidence + OUTSIDE_ODDS);
-            if (free.error < 2 * POOR_FIT && free.evidence > verdict.fit.evidence) verdict.rival = HUGE_VAL;
+            const bool is_wave = free.error < 2 * POOR_FIT && (undirected < 0 || free.evidence > CLEAR_EVIDENCE);
+            rival =
+                is_wave && free.evidence > inside.evidence ? HUGE_VAL : Separation::log_sum(undirected, free.evidence);
         }
-        if (free.error < POOR_FIT && std::any_of(aim_.listed.begin(), aim_.listed.end(), is_nearer))
-            verdict.rival = HUGE_VAL;
-        return verdict;
+        return {inside, free, undirected, is_listed ? HUGE_VAL : rival, is_listed};
     }
 
     double power_odds(double power) const { return POWER_ODDS * std::log1p(power / (size_ * subspace_.noise)); }
 
-    void consider(Index k) {
-        const Coupling coupling = base_.coupling(k);
+    void consider_separated() {
         const Reals powers = base_.powers();
-        const double undirected = UNDIRECTED_ODDS * std::max(1 - std::log(powers.maxCoeff() / powers[k]) / 3, 0.0);
-        const auto [inside, rival] = judge(*coupling.fitter, base_.fits[k], undirected);
-        is_spared_[k] =
-            inside.evidence > std::max(rival + CLEAR_EVIDENCE, 3 * CLEAR_EVIDENCE) && inside.misfit < GOOD_FIT;
+        std::vector<Coupling> couplings;
+        std::vector<Verdict> verdicts;
+        for (Index k = 0; k < base_.fitted; ++k) {
+            const double undirected = UNDIRECTED_ODDS * std::max(1 - std::log(powers.maxCoeff() / powers[k]) / 3, 0.0);
+            const Verdict& verdict = verdicts.emplace_back(
+                judge(*couplings.emplace_back(base_.coupling(k)).fitter, base_.fits[k], undirected));
+            is_spared_[k] = verdict.inside.evidence > std::max(verdict.rival + CLEAR_EVIDENCE, 3 * CLEAR_EVIDENCE) &&
+                            verdict.inside.misfit < GOOD_FIT && aim_.sector.holds(verdict.inside.direction, true) &&
+                            std::abs(verdict.inside.wave.dot(base_.fits[k].wave)) > (1 - POOR_FIT) * size_;
+        }
+        const bool is_occupied = std::count(is_spared_.begin(), is_spared_.end(), true);
+        for (Index k = 0; k < base_.fitted; ++k)
+            if (!is_occupied || aim_.sector.holds(verdicts[k].inside.direction, true))
+                consider(k, couplings[k], verdicts[k]);
+    }
+
+    void consider(Index k, const Coupling& coupling, const Verdict& verdict) {
+        const Fit& inside = verdict.inside;
         std::optional<Fit> known;
         for (const Expected& expected : aim_.expected) {
             Fit fit = coupling.fitter->fit_known(in_phase(expected.response, inside.wave), expected.error);
@@ -120,8 +135,10 @@ private:
             if (!known && fit.evidence > std::max(inside.evidence, CLEAR_EVIDENCE)) known = std::move(fit);
         }
         const double evidence = (known ? *known : inside).evidence;
-        const double score = std::min(evidence - rival, 2 * CLEAR_EVIDENCE - undirected);
-        if (score + power_odds(powers[k]) < ABSENT_ODDS + 2 * UNDIRECTED_ODDS) return;
+        const bool is_vouched = known && !verdict.is_listed && evidence > verdict.free.evidence;
+        const double score = std::min(evidence - (is_vouched ? verdict.undirected : verdict.rival),
+                                      2 * CLEAR_EVIDENCE - verdict.undirected);
+        if (score + power_odds(base_.powers()[k]) < ABSENT_ODDS + 2 * UNDIRECTED_ODDS) return;
         add(k, coupling, inside, score - (evidence - inside.evidence), false);
         if (known) add(k, coupling, *known, score, true);
     }
@@ -152,9 +169,9 @@ private:
         if (likeliest().fit.evidence > CLEAR_EVIDENCE) return;
         for (std::size_t place = 0; place < analysis_.known.size(); ++place) {
             const Known& known = analysis_.known[place];
-            const auto [fit, rival] = judge(known.fitter, known.fit, 0);
-            if (!(fit.evidence > std::max(rival, CLEAR_EVIDENCE))) continue;
-            hypotheses_.assign(1, {Index(base_.rank + place), 0, fit, base_, Reals::Zero(base_.rank)});
+            const Verdict verdict = judge(known.fitter, known.fit, 0);
+            if (!(verdict.inside.evidence > std::max(verdict.rival, CLEAR_EVIDENCE))) continue;
+            hypotheses_.assign(1, {Index(base_.rank + place), 0, verdict.inside, base_, Reals::Zero(base_.rank)});
             return;
         }
     }
@@ -167,17 +184,16 @@ private:
         const Separation& separation = hypothesis.separation;
         const Index wanted = hypothesis.wanted, rank = base_.rank;
         const Matrix responses = separation.shrunk();
-        const Reals powers = separation.powers();
-        const double share = wanted >= 0 && wanted < rank ? powers[wanted] / powers.sum() : 0;
+
         Reals nulled(rank);
         Matrix spared(size_, 0);
         for (Index k = 0; k < rank; ++k) {
-            nulled[k] = is_spared(k, hypothesis) ? 0 : 1 - share / 2 * (1 - separation.fits[k].plane_wave);
+            nulled[k] = !is_spared(k, hypothesis);
             if (!is_spared(k, hypothesis)) continue;
             spared.conservativeResize(size_, spared.cols() + 1);
             spared.rightCols(1) = responses.col(k);
         }
-        Matrix unwanted = correlations_of(product(scaled_columns(responses, nulled.sqrt()), separation.signals));
+        Matrix unwanted = correlations_of(product(scaled_columns(responses, nulled), separation.signals));
         unwanted.diagonal().array() += subspace_.noise;
         const Vector response = wanted < 0      ? look_
                                 : wanted < rank ? Vector(responses.col(wanted))

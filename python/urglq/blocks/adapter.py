@@ -12,7 +12,6 @@ import numpy as np
 
 from ..kernels import Measures
 from ..methods.bands import BandSolver
-from ..methods.looks import SolverPerLook, is_native
 from ..methods.modulus import ModulusRefiner
 from ..methods.settings import Settings
 from ..methods.solver import Health, Solver
@@ -48,7 +47,7 @@ class Adapter:
 
     def settle(self) -> None:
         """Wait until no window is being solved with earlier settings. Only a native call takes several at once."""
-        if is_native(self._solver):
+        if self._solver.is_native:
             with self._lock:
                 pass
 
@@ -106,7 +105,7 @@ class Adapter:
                     self.condition = estimates.condition
                     self._follow_settings()
                     awaits_hold = self._applied.hold and self._weights is None
-                    stop = end if is_native(self._solver) and not awaits_hold else start + 1
+                    stop = end if self._solver.is_native and not awaits_hold else start + 1
                     if start in stand_ins and self._weights is not None:
                         runs.append(self._weights[None])
                     else:
@@ -144,8 +143,6 @@ class Adapter:
 
     def _make_solver(self, method: str, settings: Settings, is_trained: bool) -> Any:
         kind: Any = TrainedSolver if is_trained else BandSolver if settings.bands > 1 else Solver
-        if self._looks and kind is not Solver:
-            return SolverPerLook(kind, method, settings, **self._looks)
         return kind(method, settings, **self._looks)
 
     def _follow_settings(self) -> None:

@@ -15,10 +15,10 @@ import numpy as np
 from ..declarations import FLAG, Setting, Values, choice, declared, describe, number, setting, whole
 from ..errors import MAX_SNAPSHOTS, SettingError, check_float
 from ..kernels.bands import check_bands
-from ..methods.looks import Look
 from ..methods.modulus import check_modulus
 from ..methods.registry import METHODS
 from ..methods.settings import BLIND_METHODS, DEFAULT_METHOD, DEFAULT_SNAPSHOTS, Settings, array_for
+from ..methods.solver import Look
 from ..model.array import Array
 from .base import Block
 from .parallel import AUTOMATIC_THREADS, MAX_THREADS

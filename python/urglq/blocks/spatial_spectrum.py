@@ -69,12 +69,15 @@ class spatial_spectrum(Block):
         return self._array.angle_grid(self._points)
 
     def set_method(self, method: str) -> None:
+        """method: as in the constructor."""
         self._method = check_choice("method", method, SPECTRA)
 
     def set_sources(self, sources: int | None) -> None:
+        """sources: for MUSIC, 0 to M-1. None counts them."""
         self._sources = None if sources is None else check_int("sources", sources, 0, self._array.channels - 1)
 
     def set_array(self, array: Array) -> None:
+        """array: an Array with as many elements as the present one."""
         self._array = check_same_size(array, self._array)
 
     def reset(self) -> None:

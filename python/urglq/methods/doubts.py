@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.ambiguity import empty_sector_warning
-from ..model.array import angle_between
+from ..model.array import angle_between, unit_vectors
 from ..model.channels import copied_channels, dead_channels
-from ..thresholds import GOOD_FIT, POOR_FIT, POWER_STEP, UNEXPLAINED
+from ..thresholds import GOOD_FIT, POOR_FIT, POWER_STEP, SECTOR_SLACK, UNEXPLAINED
 from .refined.findings import Beam, Component, Findings, Kind, Role
 from .refined.manifold import manifold_of, powers_of
 from .report import Doubt, Status
@@ -65,7 +65,7 @@ def doubts_of_receiver(scene: Scene, newest: np.ndarray, settings: Settings) -> 
 
 
 def doubts_of_beam(status: Status, scene: Scene, settings: Settings, is_leaky: bool) -> Status:
-    """`is_leaky`: errors in the responses may let through more than all else."""
+    """`is_leaky`: errors in the responses may let through half as much as all else."""
     wanted = next((part for part in scene.components if part.role == Role.WANTED), None)
     is_clear = wanted is not None and powers_of(wanted.response) > POWER_STEP * scene.noise
     doubts = []
@@ -74,7 +74,10 @@ def doubts_of_beam(status: Status, scene: Scene, settings: Settings, is_leaky: b
         doubts.append(_TOO_MANY)
     if is_leaky:
         doubts.append(_FEW_SAMPLES if 2 / scene.findings.samples > scene.beam.leakage else _ALIKE)
-    if is_clear and scene.beam.probability < 1 - POOR_FIT:
+    passed = [unit_vectors(source.angle, source.elevation) for source in status.sources if source.wanted]
+    reach = np.cos(np.radians(SECTOR_SLACK * settings.half_width + 1))
+    is_astray = any(unit @ unit_vectors(settings.look, settings.look_elevation) < reach for unit in passed)
+    if len(passed) > 1 or (is_clear and (is_astray or scene.beam.probability < 1 - POOR_FIT)):
         doubts.append(_AMBIGUOUS)
     status = status.doubting(*(doubt for doubt in doubts if doubt not in status.doubts))
     return replace(status, doubts=status.doubts + tuple(_remarks(status, scene, settings, wanted)))
@@ -116,4 +119,7 @@ _FEW_SAMPLES = Doubt(
 _ALIKE = Doubt(
     "calibration", "The signal is about as strong as a jammer, so array errors limit the null. Calibrate the array."
 )
-_AMBIGUOUS = Doubt("ambiguous", "It is not certain which of the things heard is the wanted signal.")
+_AMBIGUOUS = Doubt(
+    "ambiguous",
+    "What is passed may not be the wanted signal alone. Check the look, list a jammer, or narrow the sector.",
+)

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import enum
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .. import kernels
 from ..errors import DataError
-from ..model.channels import working_channels
 from ..model.covariance import normalised
 from ..thresholds import NOISE_FLOOR
+from .classic import on_working_channels
 from .refined.findings import Beam, Component, Findings, Kind, Role
 from .refined.memory import Memory
 from .refined.pool import is_offset
@@ -70,14 +70,10 @@ class Engine:
         return None
 
     def _weigh(self, matrix: np.ndarray, level: float, mean: np.ndarray | None) -> np.ndarray:
-        method, channels = METHODS[self.method], working_channels(matrix)
-        if len(channels) == len(matrix) or self.method in WITH_EVERY_CHANNEL:
-            return np.array([method(matrix, own) for own in self._each])
-        rows = np.zeros((len(self._each), len(matrix)), complex)
-        for row, own in zip(rows, self._each, strict=True):
-            fewer = replace(own, array=own.array.only(channels), reference=0)
-            row[channels] = method(matrix[np.ix_(channels, channels)], fewer) * own.presumed[channels[0]]
-        return rows
+        method = METHODS[self.method]
+        if self.method not in WITH_EVERY_CHANNEL:
+            method = partial(on_working_channels, method)
+        return np.array([method(matrix, own) for own in self._each])
 
 
 class RememberingEngine(Engine):

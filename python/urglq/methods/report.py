@@ -27,7 +27,7 @@ class Source:
 class Doubt:
     """A reason not to trust the beam.
 
-    cause: for a program, such as "multipath". docs/methods.md lists them.
+    cause: for a program, such as "multipath". docs/troubleshooting.md lists them.
     text: for a person.
     channel: the one at fault, from 0, or None.
     angle: of the source in question, in degrees, or None.

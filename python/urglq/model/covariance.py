@@ -12,7 +12,10 @@ from .array import Array
 
 
 def sample_covariance(samples: ArrayLike) -> np.ndarray:
-    """R[i, j] = mean(x_i conj(x_j)) of channels x snapshots samples, in double precision."""
+    """R[i, j] = mean(x_i conj(x_j)), in double precision.
+
+    samples: channels x snapshots, with 1 to 64 channels.
+    """
     x = np.asarray(samples)
     if x.ndim != 2 or not 1 <= len(x) <= MAX_CHANNELS or x.shape[1] == 0:
         raise SettingError(f"samples must be channels x snapshots with 1 to {MAX_CHANNELS} channels, not {x.shape}")

@@ -42,7 +42,8 @@ def analyse(
     if separation.rank:
         if suspect := suspect_fault(separation.settle()):
             mended = Separation(subspace, manifold, suspect[1]).settle()
-            if mended.cost() < separation.cost() - FAULT_EVIDENCE:
+            # A gain of zero was not fitted, so it cannot flatter.
+            if mended.cost() < separation.cost() - FAULT_EVIDENCE or not suspect[1].all():
                 separation, fault = mended, suspect[0]
         _excuse_echoes(separation)
         self_calibrate(separation)

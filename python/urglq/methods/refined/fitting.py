@@ -11,11 +11,12 @@ poor one follows the data, and there is no step between the two.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...thresholds import GOOD_FIT, PLANE_WAVE_ODDS, SHARED_ERROR_PRIOR, SMALL_ERROR_PRIOR
+from ...thresholds import GOOD_FIT, NEGLIGIBLE, PLANE_WAVE_ODDS, SHARED_ERROR_PRIOR, SMALL_ERROR_PRIOR
 from .manifold import Manifold, Sector, first_best, powers_of
 
 ERROR_LEVELS = np.minimum(np.logspace(-6, 0, 13), 0.7)
@@ -64,8 +65,8 @@ class Fitter:
         totals = self._variances + measured.power
         self._undirected = -float((abs(measured.response) ** 2 / totals + np.log(totals)).sum())
 
-    def scan(self, error: float, sector: Sector | None) -> np.ndarray:
-        """The best of the sector's directions, or of all."""
+    def scan(self, error: float, sector: Sector | None, taken: Sequence[np.ndarray] = ()) -> np.ndarray:
+        """The best of the sector's directions, or of all. Those that stronger components have `taken` are unlikely."""
         measured, grid = self._measured, (sector or self._manifold).grid
         rank, floor = len(measured.variances), 1 / (max(error, GOOD_FIT) * measured.power)
         precisions = 1 / (self._variances + 1 / floor)
@@ -73,6 +74,9 @@ class Fitter:
         along = abs((probes * self._gains).dot(grid.responses.T)) ** 2
         norms = len(precisions) * floor + 1 / measured.power + (precisions[:rank] - floor).dot(along[:rank])
         scores = along[rank] / norms - np.log(norms)
+        if len(taken):
+            shared = abs(grid.responses.dot(self._manifold.grid_of(np.array(taken)).responses.conj().T)) ** 2
+            scores += np.log(1 + NEGLIGIBLE - shared.max(axis=1) / len(precisions) ** 2)
         if sector:
             scores += np.log(sector.prior(grid.points))
         return grid.points[first_best(scores)]

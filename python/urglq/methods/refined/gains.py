@@ -51,7 +51,7 @@ def suspect_fault(separation: Separation) -> tuple[int, np.ndarray] | None:
     """A channel that hears no source, or without which the strongest is a far better plane wave; and the gains."""
     manifold, size = separation.manifold, separation.subspace.channels
     gains, heard = np.ones(size, complex), powers_of(separation.responses.T)
-    if size >= 3 and dead_channels(heard).any():
+    if size >= 3 and heard.mean() > separation.subspace.noise and dead_channels(heard).any():
         gains[heard.argmin()] = 0
         return int(heard.argmin()), with_unit_power(gains)
     top = int(separation.powers.argmax())

@@ -96,10 +96,11 @@ class Sector:
         self.centre = manifold.direction(azimuth, elevation)
         self._precision = 0.5 / (LOOK_SPREAD * width) ** 2
         self._normal, self._cosine = math.sqrt(max(1 - self.centre.dot(self.centre), 0)), math.cos(width)
+        self._strict_cosine = math.cos(math.radians(half_width))
         right, up = manifold.direction(azimuth + 90, 0), manifold.direction(azimuth, elevation + 90)
         turns = 2 * np.pi * np.arange(_RIM_POINTS)[:, None] / _RIM_POINTS
         self._rim = self.centre * self._cosine + math.sin(width) * (right * np.cos(turns) + up * np.sin(turns))
-        inside = manifold.grid.points[self._holds(manifold.grid.points.T)]
+        inside = manifold.grid.points[self.holds(manifold.grid.points.T)]
         self.grid = manifold.grid_of(np.vstack((self.centre, inside, self._rim[::8])))
 
     def prior(self, directions: np.ndarray) -> np.ndarray:
@@ -111,17 +112,19 @@ class Sector:
 
     def nearest(self, direction: np.ndarray, tolerance: float) -> np.ndarray:
         """The nearest direction that lies at most `tolerance` outside: the same object, if that does."""
-        if self._holds(direction):
+        if self.holds(direction):
             return direction
         edge = self._rim[powers_of((self._rim - direction).T).argmin()]
         distance = math.sqrt(powers_of(direction - edge))
         return direction if distance <= tolerance else edge + (direction - edge) * (tolerance / distance)
 
-    def _holds(self, directions: np.ndarray) -> np.ndarray:
-        """Of all the unit vectors that have such parts, the nearest to the look decides."""
+    def holds(self, directions: np.ndarray, strictly: bool = False) -> np.ndarray:
+        """Of all the unit vectors that have such parts, the nearest to the look decides. `strictly`: with no slack."""
         length = (directions * directions).sum(axis=0)
         along = self.centre.dot(directions) / np.sqrt(np.maximum(length, 1))
-        return along + self._normal * np.sqrt(np.maximum(1 - length, 0)) >= self._cosine
+        return along + self._normal * np.sqrt(np.maximum(1 - length, 0)) >= (
+            self._strict_cosine if strictly else self._cosine
+        )
 
 
 manifold_of = lru_cache(maxsize=256)(Manifold)

@@ -8,7 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...model.channels import working_channels
+from ...model.covariance import quadratic_forms
 from ...thresholds import GOOD_FIT, NEGLIGIBLE, ROUNDING, SHORT_MEMORY, TWIN_LIKENESS
+from .. import published
+from ..classic import on_working_channels
 from ..settings import Settings
 from .analysis import Analysis, analyse, components
 from .findings import Beam, Findings
@@ -70,6 +73,8 @@ class Memory:
             track.hint, self._findings = Expected(unit, GOOD_FIT / 2), None
 
     def add(self, window: np.ndarray, mean: np.ndarray) -> None:
+        if self._has_channel_returned(window, mean):
+            self._pool = Pool(self._settings.snapshots)
         if self._pool.add(window, mean):
             for track in self._tracks:
                 track.remembered = track.candidate or track.remembered
@@ -91,12 +96,18 @@ class Memory:
         self.findings()
         return self._weights
 
+    def _has_channel_returned(self, window: np.ndarray, mean: np.ndarray) -> bool:
+        """The pool watches only the working channels."""
+        if not self._analysis or len(before := self._analysis.separation.manifold.channels) == len(window):
+            return False
+        return not set(working_channels(_without_mean(window, mean))) <= set(before)
+
     def _analyse(self) -> None:
         pool, array = self._pool, self._settings.array
         centred, self._level = pool.covariance, float(pool.covariance.trace().real) / array.channels
         has_offset = pool.mean.any() and is_offset(centred, pool.mean, pool.signal_samples)
         if has_offset:
-            centred = centred - np.outer(pool.mean, pool.mean.conj()) + np.diag(ROUNDING * abs(pool.mean) ** 2)
+            centred = _without_mean(centred, pool.mean)
         channels = working_channels(centred)
         self._analysis = analysis = analyse(
             centred[np.ix_(channels, channels)] / self._level,
@@ -121,11 +132,20 @@ class Memory:
             # The steering vectors' phases refer to the array's centre, and the output's to element 0.
             centred = manifold.response(manifold.direction(*track.phase_look))
             row[channels] = steered.weights * (array.steering(*track.phase_look)[channels[0]] / centred[0])
+            if len(self._settings.interferers or ()) >= len(channels) and track.look[1] == array.elevation:
+                row[:] = self._prefer_published(row, track.look[0])
             beams.append(self._scaled(steered.beam))
         noise, samples = separation.subspace.noise * self._level, separation.subspace.signal_samples
         return Findings(
             channels, separation.gains, analysis.fault, noise, samples, self._pool.independent_samples, beams
         )
+
+    def _prefer_published(self, refined: np.ndarray, look: float) -> np.ndarray:
+        """More jammers than channels cannot be separated, and then the listed directions are all there is to go by."""
+        settings, covariance = replace(self._settings, look=look, elevation=None), self._pool.covariance / self._level
+        both = np.column_stack((on_working_channels(published.weights, covariance, settings), refined))
+        safe, own = quadratic_forms(covariance, both) / abs(settings.presumed.conj() @ both) ** 2
+        return both[:, 0] if safe < 1.5 * own else refined
 
     def _scaled(self, beam: Beam) -> Beam:
         scale = self._level**0.5
@@ -153,3 +173,8 @@ class Memory:
         if error < GOOD_FIT:
             track.candidate = Expected(np.zeros(self._settings.array.channels, complex), error)
             track.candidate.response[channels] = steered.measured.response
+
+
+def _without_mean(covariance: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """The difference is no better than the rounding of what was taken away."""
+    return covariance - np.outer(mean, mean.conj()) + np.diag(ROUNDING * abs(mean) ** 2)

@@ -142,8 +142,8 @@ class Pool:
     def _has_lost_a_jammer(self, watch: _Watch, signals: np.ndarray, has_changed: bool) -> bool:
         """It also measures the scatter of the wanted signal's correlation with the others."""
         if not has_changed:
-            pooled = watch.signals.diagonal().real
-            steps = abs(signals - watch.signals) ** 2 / (pooled * pooled[:, None])
+            powers = np.maximum(watch.signals.diagonal().real, signals.diagonal().real)
+            steps = abs(signals - watch.signals) ** 2 / (powers * powers[:, None])
             scatter = min(steps[watch.is_wanted != watch.is_wanted[:, None]].max(initial=0), 1) * self._snapshots
             self._signal_scatter += (scatter - self._signal_scatter) / min(self.count + 1, 2 * SHORT_MEMORY)
         levels = np.maximum(signals.diagonal().real - watch.noise_shares, watch.noise_shares)

@@ -116,7 +116,10 @@ class Separation:
 
     def visit(self, k: int, sector: Sector | None = None, scans: bool = False) -> Coupling:
         coupling, last = self.coupling(k), self.fits[k]
-        start = coupling.fitter.scan(last.error, sector) if scans else last.direction
+        start = last.direction
+        if scans:
+            stronger = np.flatnonzero(self.powers[: self.fitted] > self.powers[k])
+            start = coupling.fitter.scan(last.error, sector, [self.fits[i].direction for i in stronger])
         self.adopt(k, coupling, coupling.fitter.fit(start, last.error, sector, NEWTON_STEPS - 1))
         return coupling
 

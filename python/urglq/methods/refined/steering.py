@@ -23,7 +23,6 @@ from ...thresholds import (
     HEDGE,
     NEGLIGIBLE,
     NEWTON_STEPS,
-    OUTSIDE_ODDS,
     POOR_FIT,
     POWER_ODDS,
     SIGNIFICANCE,
@@ -57,6 +56,14 @@ class Steered(NamedTuple):
     is_expected: bool  # whether an expected response explained it better
 
 
+class _Verdict(NamedTuple):
+    inside: Fit  # the best in the sector
+    free: Fit  # and anywhere
+    undirected: float  # the evidence that the component has no direction
+    rival: float  # and that it is anything but wanted
+    is_listed: bool
+
+
 @dataclass
 class _Hypothesis:
     wanted: int  # -1 for none. Known components count after the others.
@@ -87,8 +94,7 @@ class _Steering:
             self._look = _in_phase(aim.expected[0].response, self._look)
         self._spared = np.zeros(base.rank, bool)
         self._hypotheses = [_Hypothesis(-1, ABSENT_ODDS, None, base, np.zeros(base.rank))]
-        for k in range(base.fitted):
-            self._consider(k)
+        self._consider_separated()
         self._consider_known()
 
     def result(self) -> Steered:
@@ -116,37 +122,47 @@ class _Steering:
     def _likeliest(self) -> _Hypothesis:
         return max(self._hypotheses, key=lambda each: each.score)
 
-    def _judge(self, fitter: Fitter, anywhere: Fit, undirected: float) -> tuple[Fit, float]:
-        """The best fit in the sector, and the evidence that the component is something else."""
+    def _judge(self, fitter: Fitter, anywhere: Fit, undirected: float) -> _Verdict:
         sector, error = self._aim.sector, max(anywhere.error, GOOD_FIT)
         inside = fitter.fit(fitter.scan(error, sector), error, sector, NEWTON_STEPS)
         near = fitter.fit(inside.direction, inside.error, None, NEWTON_STEPS - 1)
         free = anywhere if anywhere.evidence > near.evidence + 1 else near  # of grating lobes, the sector's
-        distance = powers_of(free.direction - sector.centre)
-        if free.error < POOR_FIT and any(powers_of(free.direction - each) < distance for each in self._aim.listed):
-            return inside, math.inf
-        if sector.nearest(free.direction, self._base.tolerance) is free.direction:
-            return inside, undirected
-        if free.error < 2 * POOR_FIT and free.evidence > inside.evidence:  # a plane wave from outside, however strong
-            return inside, math.inf
-        return inside, float(np.logaddexp(undirected, free.evidence + OUTSIDE_ODDS))
+        distance, rival = powers_of(free.direction - sector.centre), undirected
+        is_listed = free.error < POOR_FIT and any(powers_of(free.direction - v) < distance for v in self._aim.listed)
+        if sector.nearest(free.direction, self._base.tolerance) is not free.direction:
+            # A plane wave from outside is never wanted, however strong it is.
+            is_wave = free.error < 2 * POOR_FIT and (undirected < 0 or free.evidence > CLEAR_EVIDENCE)
+            rival = math.inf if is_wave and free.evidence > inside.evidence else np.logaddexp(undirected, free.evidence)
+        return _Verdict(inside, free, undirected, math.inf if is_listed else rival, is_listed)
 
-    def _consider(self, k: int) -> None:
-        base, coupling, powers = self._base, self._base.coupling(k), self._base.powers
-        # What has no direction is left by a stronger source, and usually lies well under it.
-        undirected = UNDIRECTED_ODDS * max(1 - math.log(powers.max() / powers[k]) / 3, 0)
-        inside, rival = self._judge(coupling.fitter, base.fits[k], undirected)
-        is_clear = inside.evidence > max(rival + CLEAR_EVIDENCE, 3 * CLEAR_EVIDENCE)
-        self._spared[k] = is_clear and inside.misfit < GOOD_FIT
+    def _consider_separated(self) -> None:
+        base, powers, candidates = self._base, self._base.powers, []
+        for k in range(base.fitted):
+            # What has no direction is left by a stronger source, and usually lies well under it.
+            undirected = UNDIRECTED_ODDS * max(1 - math.log(powers.max() / powers[k]) / 3, 0)
+            verdict = self._judge((coupling := base.coupling(k)).fitter, base.fits[k], undirected)
+            inside, is_within = verdict.inside, self._aim.sector.holds(verdict.inside.direction, strictly=True)
+            is_clear = inside.evidence > max(verdict.rival + CLEAR_EVIDENCE, 3 * CLEAR_EVIDENCE)
+            is_own = abs(np.vdot(inside.wave, base.fits[k].wave)) > (1 - POOR_FIT) * self._size
+            self._spared[k] = is_clear and is_own and is_within and inside.misfit < GOOD_FIT
+            candidates.append((k, coupling, verdict, is_within))
+        for k, coupling, verdict, is_within in candidates:
+            if is_within or not self._spared.any():  # the slack is for a sector that would else be empty
+                self._consider(k, coupling, verdict)
+
+    def _consider(self, k: int, coupling: Coupling, verdict: _Verdict) -> None:
+        inside, free, undirected, rival, is_listed = verdict
         tried = (
             coupling.fitter.fit_known(inside.direction, _in_phase(response, inside.wave), error)
             for response, error in self._aim.expected
         )
         known = next((fit for fit in tried if fit.evidence > max(inside.evidence, CLEAR_EVIDENCE)), None)
         evidence = (known or inside).evidence
+        if known and not is_listed and evidence > free.evidence:
+            rival = undirected
         # Beyond clear evidence a better fit says nothing more, and the stronger component should win.
         score = min(evidence - rival, 2 * CLEAR_EVIDENCE - undirected)
-        if score + self._power_odds(powers[k]) < ABSENT_ODDS + 2 * UNDIRECTED_ODDS:
+        if score + self._power_odds(self._base.powers[k]) < ABSENT_ODDS + 2 * UNDIRECTED_ODDS:
             return
         self._add(k, coupling, inside, score - (evidence - inside.evidence), False)
         if known:
@@ -177,7 +193,7 @@ class _Steering:
         if best.fit and best.fit.evidence > CLEAR_EVIDENCE:
             return
         for place, known in enumerate(self._analysis.known):
-            fit, rival = self._judge(known.fitter, known.fit, 0)
+            fit, _, _, rival, _ = self._judge(known.fitter, known.fit, 0)
             if fit.evidence > max(rival, CLEAR_EVIDENCE):
                 self._hypotheses = [_Hypothesis(base.rank + place, 0, fit, base, np.zeros(base.rank))]
                 return
@@ -188,13 +204,10 @@ class _Steering:
     def _weights(self, hypothesis: _Hypothesis) -> tuple[np.ndarray, float, float]:
         """With the leakage, and the SINR to expect."""
         separation, wanted, rank, look = hypothesis.separation, hypothesis.wanted, self._base.rank, self._look
-        responses, passed, powers = separation.shrunk(), self._passed(hypothesis), separation.powers
-        # What has no direction may be the wanted signal's own, as far as that is the strongest.
-        own = powers[wanted] / powers.sum() / 2 if 0 <= wanted < rank else 0
-        nulled = ~passed * (1 - own * (1 - np.array([fit.plane_wave for fit in separation.fits])))
-        interference = (responses * np.sqrt(nulled)).dot(separation.signals)
+        responses, passed = separation.shrunk(), self._passed(hypothesis)
+        interference = responses[:, ~passed].dot(separation.signals[~passed])
         unwanted = interference.dot(interference.conj().T) + self._noise * np.eye(self._size)
-        known, leakage = [each.response for each in self._analysis.known], float(hypothesis.leaks.dot(nulled))
+        known, leakage = [each.response for each in self._analysis.known], float(hypothesis.leaks[~passed].sum())
         response = steering = look
         if hypothesis.fit:
             response = responses[:, wanted] if wanted < rank else known[wanted - rank]
