@@ -212,8 +212,11 @@ def test_qpsk_stays_steady_under_a_jammer_that_moves_and_switches(shape, channel
     turned = (beam * symbols.conj()).reshape(windows, snapshots)
     starts = np.flatnonzero(np.diff(is_on.astype(int)) > 0) // snapshots
     clean = np.setdiff1d(np.arange(lag, windows), starts if lag else [])
-    assert np.abs(np.angle(turned[clean], deg=True)).max() < 45
     gain = turned[clean].mean(axis=1)
+    # The look is 2 degrees off, which turns the phase at the array's centre by a constant.
+    offset = np.pi * (channels - 1) / 2 * (np.sin(np.radians(12)) - np.sin(np.radians(10)))
+    assert np.angle(gain.mean()) == pytest.approx(offset, abs=0.1)
+    assert np.abs(np.angle(turned[clean] / gain.mean(), deg=True)).max() < 40
     assert np.ptp(np.angle(gain, deg=True)) < 3 and np.ptp(20 * np.log10(abs(gain))) < 0.5
     assert not lag or (np.abs(np.angle(turned[starts], deg=True)).max(axis=1) > 45).all()
 

@@ -74,13 +74,24 @@ def doubts_of_beam(status: Status, scene: Scene, settings: Settings, is_leaky: b
         doubts.append(_TOO_MANY)
     if is_leaky:
         doubts.append(_FEW_SAMPLES if 2 / scene.findings.samples > scene.beam.leakage else _ALIKE)
-    passed = [unit_vectors(source.angle, source.elevation) for source in status.sources if source.wanted]
-    reach = np.cos(np.radians(SECTOR_SLACK * settings.half_width + 1))
-    is_astray = any(unit @ unit_vectors(settings.look, settings.look_elevation) < reach for unit in passed)
-    if len(passed) > 1 or (is_clear and (is_astray or scene.beam.probability < 1 - POOR_FIT)):
+    if _has_rival(status, settings) or (is_clear and scene.beam.probability < 1 - POOR_FIT):
         doubts.append(_AMBIGUOUS)
     status = status.doubting(*(doubt for doubt in doubts if doubt not in status.doubts))
     return replace(status, doubts=status.doubts + tuple(_remarks(status, scene, settings, wanted)))
+
+
+def _has_rival(status: Status, settings: Settings) -> bool:
+    """Whether two sources are passed, or one from beyond the slack, or a weaker one just beside it is nulled."""
+    look, passed = unit_vectors(settings.look, settings.look_elevation), 0
+    for source in status.sources:  # strongest first
+        cosine = min(unit_vectors(source.angle, source.elevation) @ look, 1)
+        widths = np.degrees(np.arccos(max(cosine, -1))) / settings.half_width
+        if source.wanted and (passed or widths > SECTOR_SLACK**2):
+            return True
+        if passed and widths < SECTOR_SLACK**3 and not settings.interferers:
+            return True
+        passed += source.wanted
+    return False
 
 
 def _remarks(status: Status, scene: Scene, settings: Settings, wanted: Component | None) -> Iterator[Doubt]:
@@ -121,5 +132,5 @@ _ALIKE = Doubt(
 )
 _AMBIGUOUS = Doubt(
     "ambiguous",
-    "What is passed may not be the wanted signal alone. Check the look, list a jammer, or narrow the sector.",
+    "What is passed may not be the wanted signal alone. Check the look, or list a jammer.",
 )
