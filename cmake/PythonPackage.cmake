@@ -44,7 +44,7 @@ install(DIRECTORY examples/ DESTINATION ${share_dir}/gnuradio/examples/urglq
 if(NOT SKBUILD)
     configure_file(apps/urglq.in ${PROJECT_BINARY_DIR}/apps/urglq @ONLY)
     install(PROGRAMS ${PROJECT_BINARY_DIR}/apps/urglq DESTINATION bin)
-    install(FILES README.md DESTINATION share/doc/gr-urglq)
+    install(FILES README.md CHANGELOG.md DESTINATION share/doc/gr-urglq)
     install(DIRECTORY docs DESTINATION share/doc/gr-urglq)
 endif()
 
