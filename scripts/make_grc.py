@@ -92,7 +92,7 @@ Keeps the signal from the look direction and nulls the jammers. This is Covarian
 block: start here.
 
 Inputs: one complex stream per element, in the array's order; then as many Training Inputs, if asked for.
-beam: the clean stream, at the input rate. The wanted signal keeps about the gain and phase that it has on channel 0.
+beam: the clean stream, at the input rate. A signal from the look keeps its gain and phase on channel 0.
 R, w: the column-major covariance and the weights of each window, if asked for. w is offered together with R.
 {MESSAGES_HELP}""",
     ),

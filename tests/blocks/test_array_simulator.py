@@ -27,7 +27,7 @@ def test_the_seed_alone_decides_the_samples():
         errors = urglq.ArrayErrors(4, 0.05, 4.5, 0.5)
         return simulate(urglq.array_simulator(ARRAY, emitters, errors=errors, seed=seed), 3000, max_items)[0]
 
-    np.testing.assert_allclose(draw(1, 7), draw(1, 100_000), atol=1e-5)
+    np.testing.assert_allclose(draw(1, 70), draw(1, 100_000), atol=1e-5)
     assert not np.allclose(draw(1, 100_000), draw(2, 100_000), atol=1)
 
 

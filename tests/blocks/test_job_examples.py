@@ -29,7 +29,7 @@ print(json.dumps({"quality": quality, "notices": notices}))
 
 def test_each_gives_its_signal_and_no_warning(tmp_path):
     build(tmp_path, "satellite_pass", "several_signals", "navigation")
-    result = drive(tmp_path, RUN)
+    result, _ = drive(tmp_path, RUN)
     quality = result["quality"]
     assert result["notices"] == []
     assert quality["satellite_pass"] > 17 and quality["several_signals"] > 17  # 19 dB with no interference

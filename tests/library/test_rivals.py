@@ -1,6 +1,7 @@
 """Each rival against its definition, written out here in plain loops."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pytest
@@ -156,7 +157,9 @@ def test_awkward_input_is_solved(method, channels, shape, snapshots, fault, told
     """The fall-back to delay-and-sum would warn, which is an error here."""
     rng = np.random.default_rng(seed)
     arrays = {"line": urglq.Array.ula(channels), "circle": urglq.Array.uca(channels)}
-    array = arrays.get(shape) or urglq.Array(rng.uniform(-2, 2, (channels, 3)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a wide spacing looks like a slip of unit
+        array = arrays.get(shape) or urglq.Array(rng.uniform(-2, 2, (channels, 3)))
     x = array.steering([look, *(told or [40])]) @ gaussian(rng, 1 + len(told or [40]), snapshots)
     x += gaussian(rng, channels, snapshots) * (0 if fault == "no noise" else 10 ** rng.uniform(-4, 1))
     if fault in ("dead", "twin"):

@@ -26,7 +26,6 @@ public:
         std::swap(tracks, beams_);
         is_steered_ = false;
         const std::vector<Index> after = wanted_components();
-        beams_ = tracks_of(settings);
         for (std::size_t place = 0; place < std::min(tracks.size(), beams_.size()); ++place) {
             Track &old = tracks[place], &beam = beams_[place];
             const bool stays = old.look == beam.look;
@@ -69,7 +68,7 @@ public:
 
     // Null if there is no analysis.
     const Findings* findings() {
-        if (analysis_ && !is_steered_) steer();
+        if (analysis_ && !is_steered_) steer(false);
         return analysis_ ? &findings_ : nullptr;
     }
 
@@ -135,14 +134,15 @@ private:
         if (has_offset) offset = part_of(pool_.mean, channels) / std::sqrt(level_);
         analysis_ = analyse(square_part_of(centred, channels) * (1 / level_), offset, *manifold_, pool_.samples(),
                             pool_.signal_samples());
-        steer();
+        steer(true);
         std::vector<bool> is_wanted(analysis_->separation.rank);
         for (Index k : wanted_components())
             if (k >= 0 && k < Index(is_wanted.size())) is_wanted[k] = true;
         pool_.watch(*analysis_, level_, std::move(is_wanted), presumed(0));
     }
 
-    void steer() {
+    // Only a new analysis adds to the memory, so that asking for the findings changes nothing.
+    void steer(bool is_new) {
         const Separation& separation = analysis_->separation;
         const Channels& channels = manifold_->channels;
         findings_ = {channels,
@@ -156,7 +156,7 @@ private:
             Track& beam = beams_[place];
             if (!beam.sector) beam.sector.emplace(*manifold_, beam.look, settings_.half_width);
             Steered steered = Steering(*analysis_, aim_of(beam)).result();
-            remember(beam, steered);
+            if (is_new) remember(beam, steered);
             // The steering vectors' phases refer to the array's centre, and the output's to element 0.
             const Direction unit = unit_vector(beam.phase_look[0], beam.phase_look[1]);
             const Complex turn = geometry_.steering(unit)[channels[0]] / manifold_->response(geometry_.axes * unit)[0];

@@ -191,23 +191,25 @@ class Estimator:
             [result.covariances.reshape(len(levels), -1), result.means.reshape(len(levels), -1)], axis=1
         )
         last, count, fresh = self._last, self._memory_windows, set(result.fresh)
+        split = result.covariances[0].size
+        # A gap spreads a mean's power over the bands. Standing in for the mean too would claim more than a band holds.
+        stands_in = np.arange(2 * rows.shape[1]) < 2 * split if self._bands > 1 else 1
         for index, (row, level, share) in enumerate(
             zip(rows.view(float), levels.tolist(), filled.tolist(), strict=True)
         ):
             last = None if index in fresh else last
             if last is None:
                 if level > 0:
-                    row /= 1 - share
+                    row /= 1 - share * stands_in
                     last, count = row, 1.0
             elif level > 0 or share == 1:
                 count = 1 + forgetting * count
                 if share or forgetting:
                     row /= count
-                    row += _weight_of_past(share, count) * last.view(float)
+                    row += _weight_of_past(share * stands_in, count) * last.view(float)
                     result.stand_ins += [index] * (share > _MOSTLY)
                 last = row
         self._last, self._memory_windows = last, count
-        split = result.covariances[0].size
         result.covariances = rows[:, :split].reshape(result.covariances.shape)
         result.means = rows[:, split:].reshape(result.means.shape)
 

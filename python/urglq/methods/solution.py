@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -31,11 +31,13 @@ class Solution:
     """The weights for y = w^H x, which are always finite, and the status of the beam that they make.
 
     weights: M complex numbers.
-    assess: gives the Status, when it is first read.
+    covariance: the one that they are for, from which the status is worked out when it is first read.
+    settings: those that they were made with.
     """
 
-    def __init__(self, weights: np.ndarray, assess: Callable[[], Status | None]) -> None:
-        self.weights, self._assess = weights, assess
+    def __init__(self, weights: np.ndarray, covariance: np.ndarray, settings: Settings) -> None:
+        self.weights = weights
+        self._assess: Callable[[], Status | None] = partial(_assess, weights, covariance, settings)
 
     @cached_property
     def status(self) -> Status:
@@ -152,10 +154,16 @@ def _solve(solver: Solver, covariance: ArrayLike, mean: ArrayLike | None) -> Sol
     if means is not None and means.shape != (1, len(matrix)):
         raise SettingError(f"mean must hold {len(matrix)} values, one for each channel")
     (weights,), (health,) = solver(matrix[None], means)
-    if health != Health.UNUSABLE:
-        kept = weights.copy()
-        return Solution(weights, lambda: solver.status(kept))
-    warnings.warn(
-        "the covariance is zero, not finite or not solvable; the weights are delay-and-sum", UrglqWarning, stacklevel=3
-    )
-    return Solution(weights, lambda: None)
+    solution = Solution(weights, matrix.copy(), solver.settings)
+    if health == Health.UNUSABLE:
+        notice = "the covariance is zero, not finite or not solvable; the weights are delay-and-sum"
+        warnings.warn(notice, UrglqWarning, stacklevel=3)
+    else:
+        solution._assess = partial(solver.status, weights.copy())  # which needs no second analysis
+    return solution
+
+
+def _assess(weights: np.ndarray, covariance: np.ndarray, settings: Settings) -> Status | None:
+    solver = Solver(DEFAULT_METHOD, settings)
+    solver.observe(covariance[None])
+    return solver.status(weights)

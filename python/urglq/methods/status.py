@@ -62,7 +62,7 @@ def _scene(findings: Findings, beam: int, newest: np.ndarray, weights: np.ndarra
     parts = [part if has_look else part._replace(role=Role.NULLED) for part in findings.beams[beam].components]
     separated = [k for k, part in enumerate(parts) if part.kind == Kind.SOURCE]
     is_full = len(separated) == size
-    is_hidden = False
+    is_hidden: np.ndarray | bool = False
     if is_full:  # then the weakest eigenvalue is the most that the noise can be
         responses = np.array([parts[k].response for k in separated]).T
         noise += (floor := float(np.linalg.eigvalsh(responses @ responses.conj().T)[0]))

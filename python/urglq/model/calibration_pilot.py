@@ -135,9 +135,20 @@ def _analyse(x: np.ndarray, delays: np.ndarray, filters: np.ndarray | None) -> t
         caveats.append(
             "the pilot is at 0 Hz, where the receiver's own DC offset would look the same; move it off centre"
         )
-    elif is_dc_stronger and np.ptp(decibels(dc_powers / np.abs(levels * shares) ** 2)) < 1:  # as a signal would be
-        caveats.append("a DC offset stronger than the pilot was left out; if that was the pilot, move it off centre")
+    elif np.ptp(decibels(dc_powers / np.abs(levels * shares) ** 2)) < 1:  # as a signal would be
+        if is_dc_stronger:
+            caveats.append(
+                "a DC offset stronger than the pilot was left out; if that was the pilot, move it off centre"
+            )
+        elif np.median(dc_powers - levels**2 * (1 - np.abs(shares) ** 2)) > 0 and _is_turned(offsets, shares):
+            raise DataError("a second source, at 0 Hz, is heard beside the pilot: is the pilot on, and all else off?")
     return pilot, levels * shares, caveats
+
+
+def _is_turned(offsets: np.ndarray, shares: np.ndarray) -> bool:
+    """Whether like offsets are neither one bias on every converter nor the pilot's own carrier."""
+    phases = offsets[:, 0] / (np.abs(offsets[:, 0]) + 1e-300)
+    return all(abs(np.mean(phases * np.exp(-1j * np.angle(other)))) < 0.99 for other in (1, shares)) and len(phases) > 2
 
 
 def _as_channels(samples: ArrayLike) -> np.ndarray:

@@ -83,7 +83,7 @@ class Memory:
 
     def findings(self) -> Findings | None:
         if self._analysis and not self._findings:
-            self._findings = self._steer(self._analysis)
+            self._findings = self._steer(self._analysis, is_new=False)
         return self._findings
 
     def survey(self) -> Findings:
@@ -116,19 +116,21 @@ class Memory:
             pool.samples,
             pool.signal_samples,
         )
-        self._findings = self._steer(analysis)
+        self._findings = self._steer(analysis, is_new=True)
         if self._tracks:
             wanted = [beam.wanted for beam in self._findings.beams]
             is_wanted = np.array([k in wanted for k in range(analysis.separation.rank)], bool)
             pool.watch(analysis, self._level, is_wanted, array.steering(*self._tracks[0].look))
 
-    def _steer(self, analysis: Analysis) -> Findings:
+    def _steer(self, analysis: Analysis, is_new: bool) -> Findings:
+        """Only a new analysis adds to the memory, so that asking for the findings changes nothing."""
         separation, array, beams = analysis.separation, self._settings.array, []
         manifold, channels = separation.manifold, separation.manifold.channels
         self._weights = np.zeros((len(self._tracks), array.channels), complex)
         for row, track in zip(self._weights, self._tracks, strict=True):
             steered = steer(analysis, self._aim(track, analysis))
-            self._remember(track, steered, channels)
+            if is_new:
+                self._remember(track, steered, channels)
             # The steering vectors' phases refer to the array's centre, and the output's to element 0.
             centred = manifold.response(manifold.direction(*track.phase_look))
             row[channels] = steered.weights * (array.steering(*track.phase_look)[channels[0]] / centred[0])
