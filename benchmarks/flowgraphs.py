@@ -13,7 +13,7 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr, urglq
 from gnuradio.urglq import kernels
-from gnuradio.urglq.blocks.base import BUFFER_ITEMS
+from gnuradio.urglq.blocks.runtime.base import BUFFER_ITEMS
 from measure import Row, scene, side_by_side, summary
 
 METHODS = ("urglq", "urglq-refined")

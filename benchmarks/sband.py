@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from gnuradio import urglq
-from gnuradio.urglq.cli import scene_options
+from gnuradio.urglq.cli.options import scene as scene_options
 from gnuradio.urglq.packets.receiver import QUIET_SECONDS
 from live import BACKLOG_SECONDS, keep_to_two_cores, resident_mb
 

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from flowgraphs import beamformer, samples
 from gnuradio import blocks, gr
-from gnuradio.urglq.blocks.base import DONE, SAMPLE, Block
+from gnuradio.urglq.blocks.runtime.base import DONE, SAMPLE, Block
 from measure import Row, side_by_side
 
 FOR_SPEED = ("views", "thread", "buffers")

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from gnuradio.urglq.blocks.settings import settings_of
+from gnuradio.urglq.blocks.beamforming.settings import settings_of
 from gnuradio.urglq.declarations import Setting
 
 FOLDER = Path(__file__).resolve().parents[1] / "grc"

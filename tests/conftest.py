@@ -18,7 +18,7 @@ def backend(request, monkeypatch):
 def without_piling_up_blocks():
     """With URGLQ_SHORTCUTS=none blocks are kept for good, and Linux soon has no shared memory for their buffers."""
     yield
-    lifetime = sys.modules.get("gnuradio.urglq.blocks.lifetime")
+    lifetime = sys.modules.get("gnuradio.urglq.blocks.runtime.lifetime")
     if lifetime and "release" not in lifetime.shortcuts.IN_USE and len(lifetime._held) > 20:
         lifetime._held.clear()
         gc.collect()

@@ -5,7 +5,7 @@ import json
 
 import pytest
 from gnuradio import urglq
-from gnuradio.urglq.blocks import shortcuts
+from gnuradio.urglq.blocks.runtime import shortcuts
 from gnuradio.urglq.cli import demo, doctor
 from gnuradio.urglq.kernels import bands
 

@@ -14,8 +14,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from gnuradio import gr, urglq
-from gnuradio.urglq.cli import scene_options
 from gnuradio.urglq.cli.main import main
+from gnuradio.urglq.cli.options import scene as scene_options
 from gnuradio.urglq.packets import scene_loop, udp
 from helpers import collect, plane_waves, stop, wait_until
 from numpy.testing import assert_array_equal

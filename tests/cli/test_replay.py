@@ -6,10 +6,10 @@ import re
 import numpy as np
 import pytest
 from gnuradio import urglq
-from gnuradio.urglq.blocks.adaptive import AdaptiveBlock
-from gnuradio.urglq.blocks.settings import BlockSettings, settings_of
+from gnuradio.urglq.blocks.beamforming.adaptive import AdaptiveBlock
+from gnuradio.urglq.blocks.beamforming.settings import BlockSettings, settings_of
 from gnuradio.urglq.cli.main import main
-from gnuradio.urglq.cli.replay_measures import Outcome
+from gnuradio.urglq.cli.replaying.measures import Outcome
 from gnuradio.urglq.methods.status import Doubt, Source, Status
 from gnuradio.urglq.model.fir import to_fir
 from helpers import gaussian, line_samples, plane_waves

@@ -7,7 +7,7 @@ import stat
 import numpy as np
 import pytest
 from gnuradio import urglq
-from gnuradio.urglq.cli.output_files import array_output, sigmf_output
+from gnuradio.urglq.cli.output.files import array_output, sigmf_output
 from gnuradio.urglq.files import OwnFile, replacing
 
 

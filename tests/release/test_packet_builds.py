@@ -10,7 +10,7 @@ from helpers import ROOT
 from newcomer import shell
 
 pytestmark = pytest.mark.timeout(1500)
-TESTS = [f"tests/library/test_packet_{name}.py" for name in ("twins", "inbox", "fuzz", "ports")]
+TESTS = [f"tests/library/packets/test_packet_{name}.py" for name in ("twins", "inbox", "fuzz", "ports")]
 
 
 def build(folder, flags, *options):

@@ -1,4 +1,7 @@
-"""The GNU Radio blocks: the only part of the package that imports GNU Radio."""
+"""The GNU Radio blocks: the only part of the package that imports GNU Radio.
+
+Each module here is one block. The sub-packages hold their parts.
+"""
 
 try:
     from gnuradio import gr  # noqa: F401

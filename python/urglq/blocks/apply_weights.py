@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from ..errors import SettingError, check_channels
 from ..methods.settings import DEFAULT_SNAPSHOTS
 from ..model.array import Array
-from .adapter import with_last_good
-from .base import PRODUCED, SAMPLE, vector
-from .beam import Beam
-from .marks import MARK, marked_snapshots
-from .settings import BlockWithSettings, with_settings
-from .windows import WindowReader
+from .beamforming.adapter import with_last_good
+from .beamforming.beam import Beam
+from .beamforming.marks import MARK, marked_snapshots
+from .beamforming.settings import BlockWithSettings, with_settings
+from .beamforming.windows import WindowReader
+from .runtime.base import PRODUCED, SAMPLE, vector
 
 
 @with_settings

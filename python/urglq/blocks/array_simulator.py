@@ -13,8 +13,8 @@ import numpy as np
 from ..errors import SettingError, check_float
 from ..model.array import Array
 from ..model.scene import NO_ERRORS, ArrayErrors, Emitter, Scene
-from .base import SAMPLE, Block
-from .tags import merged
+from .runtime.base import SAMPLE, Block
+from .streams.tags import merged
 
 SAMPLES_PER_CALL = 16384  # keeps the temporaries in cache
 SECONDS_PER_CALL = 0.02  # in real time

@@ -7,8 +7,8 @@ from typing import Any
 
 from ..methods.settings import DEFAULT_METHOD, DEFAULT_SNAPSHOTS
 from ..model.array import Array
-from .one_pass import OnePassBlock
-from .settings import with_settings
+from .beamforming.one_pass import OnePassBlock
+from .beamforming.settings import with_settings
 
 
 @with_settings

@@ -18,12 +18,12 @@ from ..model.calibration import Calibration, check_taps, megahertz
 from ..model.calibration_corrector import Corrector
 from ..model.calibration_pilot import least_snapshots, measure
 from ..model.tuning import same_tuning
-from .base import SAMPLE, Block
-from .calibrate_history import History, Step
-from .calibrate_tags import ShiftedTags
-from .clipping import Clipping, clipping_text
-from .messages import Pace, read_command
-from .stream_state import Change, StreamState
+from .beamforming.clipping import Clipping, clipping_text
+from .calibration.delayed_tags import ShiftedTags
+from .calibration.history import History, Step
+from .runtime.base import SAMPLE, Block
+from .runtime.messages import Pace, read_command
+from .streams.state import Change, StreamState
 
 Paths = PathLike | Sequence[PathLike] | None
 _TRIGGER_BURST = 10

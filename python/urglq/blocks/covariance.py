@@ -9,11 +9,11 @@ import numpy as np
 from ..errors import check_channels
 from ..methods.settings import DEFAULT_SNAPSHOTS
 from ..model.array import Array
-from .base import PRODUCED, SAMPLE, vector
-from .estimator import Estimator, to_items
-from .marks import MarkWriter
-from .settings import BlockWithSettings, with_settings
-from .windows import Output, WindowReader
+from .beamforming.estimator import Estimator, to_items
+from .beamforming.marks import MarkWriter
+from .beamforming.settings import BlockWithSettings, with_settings
+from .beamforming.windows import Output, WindowReader
+from .runtime.base import PRODUCED, SAMPLE, vector
 
 
 @with_settings

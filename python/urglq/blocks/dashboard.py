@@ -8,9 +8,9 @@ import pmt
 
 from ..errors import MAX_CHANNELS, check_choice, check_int
 from ..model.array import Array, check_array, check_same_size
-from .dashboard_view import Notice, View, notice_of, view_of, with_clipping
-from .dashboard_widget import PLOTS, DashboardWidget
-from .message_block import MessageBlock
+from .display.view import Notice, View, notice_of, view_of, with_clipping
+from .display.widget import PLOTS, DashboardWidget
+from .runtime.message_block import MessageBlock
 
 
 class dashboard(MessageBlock):

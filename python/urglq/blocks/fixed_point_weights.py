@@ -11,7 +11,7 @@ from ..errors import UrglqError, check_flag
 from ..kernels.bands import check_band_count
 from ..model.fir import to_fir
 from ..model.fixed_point import check_word, to_fixed_point
-from .message_block import MessageBlock
+from .runtime.message_block import MessageBlock
 
 
 class fixed_point_weights(MessageBlock):

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..model.array import Array
-from .one_pass import OnePassBlock
-from .settings import with_settings
+from .beamforming.one_pass import OnePassBlock
+from .beamforming.settings import with_settings
 
 
 @with_settings

@@ -17,9 +17,9 @@ from ..packets.receiver import CaptureReceiver, LiveReceiver, News
 from ..packets.tally import Tally
 from ..packets.tcp import TcpInput
 from ..packets.udp import UdpInput
-from .base import DONE, SAMPLE, Block
-from .messages import Pace
-from .tags import END, GAP, RESTART, RX_FREQ, RX_RATE, RX_TIME, time_value
+from .runtime.base import DONE, SAMPLE, Block
+from .runtime.messages import Pace
+from .streams.tags import END, GAP, RESTART, RX_FREQ, RX_RATE, RX_TIME, time_value
 
 
 class packet_source(Block):

@@ -14,10 +14,10 @@ from ..model.array import Array
 from ..model.units import caution, frequency_slip
 from ..recordings.recording import CHUNK_VALUES, Segment
 from ..recordings.sigmf_writer import MAX_MARKS, SigmfWriter
-from .base import SAMPLE, Block
-from .messages import Pace, read_command
-from .segments import Segments
-from .stream_state import StreamState
+from .runtime.base import SAMPLE, Block
+from .runtime.messages import Pace, read_command
+from .streams.segments import Segments
+from .streams.state import StreamState
 
 
 class recording_sink(Block):

@@ -15,8 +15,8 @@ from ..files import PathLike
 from ..recordings.reader import open_recording
 from ..recordings.recording import Recording
 from ..recordings.timeline import Timeline
-from . import tags
-from .base import DONE, SAMPLE, Block
+from .runtime.base import DONE, SAMPLE, Block
+from .streams import tags
 
 
 class recording_source(Block):

@@ -16,10 +16,10 @@ from ..model.array import Array, check_array, check_same_size
 from ..model.channels import working_channels
 from ..model.covariance import floored_eigen, normalised, quadratic_forms
 from ..model.patterns import capon_spectrum, decibels, music_spectrum
-from .base import Block, vector
-from .estimator import from_items
-from .marks import MARK_NAME
-from .messages import Pace, read_command
+from .beamforming.estimator import from_items
+from .beamforming.marks import MARK_NAME
+from .runtime.base import Block, vector
+from .runtime.messages import Pace, read_command
 
 SPECTRA = ("capon", "music")
 _SPECTRA_PER_CALL = 64  # so that commands and stop() are not kept waiting

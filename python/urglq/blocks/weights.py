@@ -9,13 +9,13 @@ import numpy as np
 
 from ..methods.settings import DEFAULT_METHOD, DEFAULT_SNAPSHOTS
 from ..model.array import Array
-from .adaptive import AdaptiveBlock
-from .base import vector
-from .estimator import Estimates, from_items
-from .marks import MARK, MARK_NAME, MarkReader, weights_mark
-from .settings import MIRROR_IMAGE, is_own_mirror_image, with_settings
-from .stream_state import News, StreamState
-from .windows import windows_per_call
+from .beamforming.adaptive import AdaptiveBlock
+from .beamforming.estimator import Estimates, from_items
+from .beamforming.marks import MARK, MARK_NAME, MarkReader, weights_mark
+from .beamforming.settings import MIRROR_IMAGE, is_own_mirror_image, with_settings
+from .beamforming.windows import windows_per_call
+from .runtime.base import vector
+from .streams.state import News, StreamState
 
 
 @with_settings

@@ -1,1 +1,4 @@
-"""The `urglq` command."""
+"""The `urglq` command.
+
+Each module here but `main` is one sub-command. The sub-packages hold their machinery.
+"""

@@ -11,9 +11,9 @@ from ..model.calibration import Calibration, megahertz
 from ..model.calibration_pilot import MIN_SNAPSHOTS, measure
 from ..model.tuning import same_tuning
 from ..recordings.recording import Recording
-from .options import add_geometry, add_overwrite
-from .output import report, warn
-from .recording_options import add_recording, array_of, recording, refuse_to_replace
+from .options.common import add_geometry, add_overwrite
+from .options.recording import add_recording, array_of, recording, refuse_to_replace
+from .output.console import report, warn
 
 EXAMPLES = """\
   urglq calibrate pilot.sigmf-meta --angle 20 --out receiver.json

@@ -16,8 +16,8 @@ from ..figures import draw_beam_patterns, mark_directions, new_figure, save_figu
 from ..files import check_writable
 from ..kernels import backend
 from ..model.scene import PAPER_ERRORS, PRESETS, Emitter, Scene
-from .options import add_overwrite
-from .output import report
+from .options.common import add_overwrite
+from .output.console import report
 
 EXAMPLES = """  urglq demo
   urglq demo --out patterns.png --seed 7"""

@@ -18,7 +18,7 @@ from .. import __version__, kernels
 from ..errors import UrglqError
 from ..kernels import bands
 from .env import A_DEFINITION, PACKAGE
-from .output import report
+from .output.console import report
 
 EXAMPLES = """  urglq doctor
   urglq doctor --json"""
@@ -130,7 +130,7 @@ def _gnuradio() -> Finding:
 
 def _shortcuts() -> list[Finding]:
     try:
-        from ..blocks.shortcuts import IN_USE, NAMES
+        from ..blocks.runtime.shortcuts import IN_USE, NAMES
     except ImportError:
         return []  # GNU Radio's finding says why
     except UrglqError as error:

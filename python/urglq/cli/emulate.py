@@ -21,9 +21,9 @@ from ..packets.sender import Faults, Packetizer, play
 from ..packets.tcp import TcpOutput
 from ..packets.udp import UdpOutput
 from ..recordings.recording import Recording
-from .output import progress_bar, report, warn
-from .recording_options import add_recording, recording
-from .scene_options import SAMPLE_RATE, add_scene, scene
+from .options.recording import add_recording, recording
+from .options.scene import SAMPLE_RATE, add_scene, scene
+from .output.console import progress_bar, report, warn
 
 EXAMPLES = """\
   urglq emulate                                    feeds examples/sband_receiver.grc until Ctrl-C

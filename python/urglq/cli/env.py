@@ -7,7 +7,7 @@ import shlex
 from pathlib import Path
 
 from ..errors import UrglqError
-from .output import report
+from .output.console import report
 
 EXAMPLES = """  eval "$(urglq env)" && gnuradio-companion"""
 PACKAGE = Path(__file__).absolute().parents[1]

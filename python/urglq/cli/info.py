@@ -15,10 +15,10 @@ from ..model.patterns import decibels
 from ..model.tuning import same_tuning
 from ..recordings.levels import Levels
 from ..recordings.recording import Recording
-from . import health
-from .options import add_geometry, geometry
-from .output import progress_bar, report
-from .recording_options import add_recording, recording
+from .options.common import add_geometry, geometry
+from .options.recording import add_recording, recording
+from .output import health
+from .output.console import progress_bar, report
 
 EXAMPLES = """\
   urglq info capture.sigmf-meta

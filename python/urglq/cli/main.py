@@ -17,7 +17,7 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import SettingError, UrglqError
-from .output import warn
+from .output.console import warn
 
 # Each is a module here with EXAMPLES, add_arguments(parser) and run(arguments) -> exit code.
 COMMANDS = {
@@ -88,7 +88,7 @@ def _run(argv: list[str]) -> int:
 def _interrupt(number: int, frame: FrameType | None) -> None:
     """Not inside an import or a collection, which may swallow the exception, nor a half-made progress bar."""
     modules = {each.f_globals.get("__name__") for each, _ in traceback.walk_stack(frame)}
-    if not modules & {"importlib._bootstrap", "tqdm.std", "gnuradio.urglq.blocks.lifetime"}:
+    if not modules & {"importlib._bootstrap", "tqdm.std", "gnuradio.urglq.blocks.runtime.lifetime"}:
         raise KeyboardInterrupt
     if hasattr(signal, "setitimer"):
         signal.signal(signal.SIGALRM, _interrupt)

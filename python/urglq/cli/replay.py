@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.settings import BlockSettings
+from ..blocks.beamforming.settings import BlockSettings
 from ..errors import SettingError, check_choice, check_snapshots
 from ..methods.registry import METHODS
 from ..methods.settings import BLIND_METHODS, DEFAULT_METHOD, UnknownArray
@@ -19,15 +19,15 @@ from ..model.calibration import Calibration, megahertz
 from ..model.truth import Truth
 from ..model.tuning import same_tuning
 from ..recordings.recording import Recording
-from . import health
-from .options import add_geometry, geometry
-from .output import report, warn
-from .recording_options import add_recording, array_of, recording
-from .replay_flowgraph import ReplayFlowgraph
-from .replay_measures import Outcome
-from .replay_outputs import add_outputs, check_outputs, connect_outputs
-from .replay_result import as_text, result_of
-from .setting_options import add_settings, read_settings
+from .options.common import add_geometry, geometry
+from .options.recording import add_recording, array_of, recording
+from .options.settings import add_settings, read_settings
+from .output import health
+from .output.console import report, warn
+from .replaying.flowgraph import ReplayFlowgraph
+from .replaying.measures import Outcome
+from .replaying.outputs import add_outputs, check_outputs, connect_outputs
+from .replaying.result import as_text, result_of
 
 EXAMPLES = """\
   urglq replay scene.sigmf-meta --out beam.sigmf-meta --report report.png
@@ -94,7 +94,7 @@ def run(arguments: argparse.Namespace) -> int:
         result = result_of(source, flowgraph, health.blemishes(source, levels)) | written
         if arguments.report:  # before the other outputs appear, so that a failure here replaces none
             from ..figures import save_figure
-            from .replay_report import draw_report
+            from .replaying.report import draw_report
 
             save_figure(draw_report(source, flowgraph, result), arguments.report, arguments.overwrite)
     report(arguments, result, as_text(result, flowgraph.outcomes))

@@ -14,10 +14,10 @@ from ..recordings import truth
 from ..recordings.recording import CHUNK_VALUES
 from ..recordings.sigmf_writer import SigmfWriter
 from ..sample_types import SampleType
-from .options import add_overwrite, hertz
-from .output import progress_bar, report
-from .output_files import sigmf_output
-from .scene_options import add_scene, scene
+from .options.common import add_overwrite, hertz
+from .options.scene import add_scene, scene
+from .output.console import progress_bar, report
+from .output.files import sigmf_output
 
 EXAMPLES = """\
   urglq simulate --out paper

@@ -17,9 +17,9 @@ from ..studies.plots import save_plot
 from ..studies.results import Summary, as_markdown, write_csv
 from ..studies.trials import Case
 from ..studies.workers import Workers, usable_cores
-from .options import add_overwrite
-from .output import progress_bar, report
-from .scene_options import add_layout, layout
+from .options.common import add_overwrite
+from .options.scene import add_layout, layout
+from .output.console import progress_bar, report
 
 EXAMPLES = """\
   urglq study --quick

@@ -1,0 +1,1 @@
+"""The parts of the Covariance, Weights, Apply Weights and Beamformer blocks."""

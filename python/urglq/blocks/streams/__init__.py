@@ -1,0 +1,1 @@
+"""What tags say about a stream: its time, rate, tuning, gaps and restarts."""

@@ -1,0 +1,1 @@
+"""The options that several sub-commands share."""
