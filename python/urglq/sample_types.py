@@ -70,10 +70,13 @@ class SampleType:
         """Samples in C order -> bytes. Integers are rounded, and clip at full scale."""
         values = np.ascontiguousarray(samples, np.complex64).view(np.float32)
         if self.component.kind != "f":
-            limits = np.iinfo(self.component)
-            offset = self.full_scale if self.component.kind == "u" else 0.0
-            scaled = np.nan_to_num(values).astype(np.float64) * self.full_scale + offset
-            values = np.clip(np.rint(scaled), limits.min, limits.max)
+            exact = np.float32 if self.component.itemsize <= 2 else np.float64
+            with np.errstate(over="ignore", invalid="ignore"):
+                values = np.multiply(values, self.full_scale, dtype=exact)
+            np.clip(np.rint(values, out=values), -self.full_scale, self.full_scale - 1, out=values)
+            values[np.isnan(values)] = 0
+            if self.component.kind == "u":
+                values += self.full_scale
         return values.astype(self.component).tobytes()
 
 
