@@ -114,7 +114,7 @@ py::object findings(urglq::Tracker& tracker) {
                           found->independent_samples, beams);
 }
 
-// value = value / divisor + weight * past, rounded step by step as blocks/beamforming/estimator.py does: hence the scratch.
+// value = value / divisor + weight * past, rounded step by step as estimator.py does: hence the scratch.
 void blend(Complex* values, const Complex* past, std::size_t size, const double* terms, Complex* scratch) {
     const double divisor = terms[0], weight = terms[1];
     std::transform(past, past + size, scratch, [&](Complex value) { return value * weight; });
