@@ -2,8 +2,7 @@
 #pragma once
 
 #include "../published.h"
-#include "pool.h"
-#include "steering.h"
+#include "modulation.h"
 
 namespace urglq::URGLQ_PATH::refined {
 
@@ -30,8 +29,9 @@ public:
             Track &old = tracks[place], &beam = beams_[place];
             const bool stays = old.look == beam.look;
             if (!(is_alike && stays) && !(before[place] >= 0 && before[place] == after[place])) continue;
-            beam.phase_look = old.phase_look, beam.remembered = old.remembered, beam.candidate = old.candidate;
-            if (stays) beam.hint = old.hint;
+            old.look = beam.look, old.sector.reset();
+            if (!stays) old.hint.reset();
+            beam = std::move(old);
         }
         is_steered_ = false;
     }
@@ -40,7 +40,7 @@ public:
         pool_ = Pool(settings_.snapshots);
         analysis_.reset();
         for (Track& beam : beams_) {
-            beam.remembered = beam.candidate = beam.hint = std::nullopt;
+            beam.remembered = beam.candidate = beam.hint = beam.modulated = std::nullopt;
             beam.phase_look = beam.look;
         }
     }
@@ -59,9 +59,12 @@ public:
 
     void add(const Matrix& window, const Vector& mean) {
         if (has_channel_returned(window, mean)) pool_ = Pool(settings_.snapshots);
-        if (pool_.add(window, mean)) {
-            for (Track& beam : beams_)
-                if (beam.candidate) beam.remembered = beam.candidate;
+        const bool is_cut = pool_.add(window, mean);
+        for (Track& beam : beams_) {
+            if (is_cut && beam.candidate) beam.remembered = beam.candidate;
+            if (pool_.count == 1) beam.modulation = {}, beam.analysed.reset();
+            if (beam.analysed && !pool_.has_changed())
+                beam.modulation.add(window, pool_.covariance, beam.analysed->weights);
         }
         if (!analysis_ || pool_.is_due()) analyse_pool();
     }
@@ -83,8 +86,15 @@ public:
 private:
     using Look = std::array<double, 2>;
 
+    struct Analysed {
+        Vector weights, wanted;
+    };
+
     struct Track {
         Look look, phase_look;
+        Modulation modulation = {};
+        std::optional<Analysed> analysed = {};  // at the last analysis, if a wanted signal was heard
+        std::optional<Expected> modulated = {};
         std::optional<Sector> sector = {};
         std::optional<Expected> remembered = {}, candidate = {}, hint = {};
         Vector weights = {};
@@ -155,6 +165,8 @@ private:
         for (std::size_t place = 0; place < beams_.size(); ++place) {
             Track& beam = beams_[place];
             if (!beam.sector) beam.sector.emplace(*manifold_, beam.look, settings_.half_width);
+            if (is_new)
+                beam.modulated = beam.analysed ? beam.modulation.expected(beam.analysed->wanted, pool_) : std::nullopt;
             Steered steered = Steering(*analysis_, aim_of(beam)).result();
             if (is_new) remember(beam, steered);
             // The steering vectors' phases refer to the array's centre, and the output's to element 0.
@@ -164,9 +176,19 @@ private:
             if (settings_.interferers && settings_.interferers->size() >= channels.size()) prefer_published(beam);
             for (Component& component : steered.beam.components)
                 for (Complex& value : component.response) value *= std::sqrt(level_);
+            if (is_new) beam.analysed = analysed(steered.beam, beam.weights);
             findings_.beams.push_back(std::move(steered.beam));
         }
         is_steered_ = true;
+    }
+
+    std::optional<Analysed> analysed(const Beam& beam, const Vector& weights) const {
+        for (const Component& part : beam.components) {
+            const Eigen::Map<const Vector> response(part.response.data(), part.response.size());
+            if (part.role == Component::Role::wanted)
+                return Analysed{weights, spread_over(weights.size(), response, manifold_->channels)};
+        }
+        return std::nullopt;
     }
 
     // More jammers than channels cannot be separated, and then the listed directions are all there is to go by.
@@ -189,7 +211,7 @@ private:
         for (const Track& other : beams_)
             if (other.look != beam.look)
                 aim.listed.push_back(geometry_.axes * unit_vector(other.look[0], other.look[1]));
-        for (const auto& expected : {beam.remembered, beam.hint}) {
+        for (const auto& expected : {beam.modulated, beam.remembered, beam.hint}) {
             const Vector part = expected ? part_of(expected->response, manifold_->channels) : Vector();
             if (part.squaredNorm() > 0) aim.expected.push_back({with_unit_power(part), expected->error});
         }

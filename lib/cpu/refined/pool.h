@@ -41,6 +41,8 @@ public:
         return is_cut;
     }
 
+    bool has_changed() const { return age_ == HUGE_VAL; }
+
     bool is_due() const { return age_ >= std::min(watched_count_, LONG_MEMORY / 4); }
 
     // The next windows are compared with this analysis of the pool, whose mean channel power was `level`.

@@ -64,6 +64,15 @@ def test_a_signal_heard_alone_is_known_when_an_equal_jammer_comes(backend):
     assert kept < 2 and min(cleared) > 8
 
 
+def test_a_signal_that_pauses_shows_its_response_without_the_model(backend):
+    scene = response(11, 25), response(-30, 22)
+    steady, pausing = (urglq.Tracker(ARRAY, 10) for _ in range(2))
+    for seed in range(16):
+        feed(pausing, 2, scene[1], seed=100 + seed)
+        losses = [loss(feed(tracker, 2, *scene, seed=seed)[-1], *scene) for tracker in (steady, pausing)]
+    assert losses[0] > 5 and losses[1] < 1
+
+
 def test_a_jammer_that_has_gone_gives_up_its_null_and_its_place_in_the_status(backend):
     tracker, wanted = urglq.Tracker(ARRAY, 10), response(11, 10)
     feed(tracker, 40, wanted, response(-8, 40))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ..settings import Settings
 from .analysis import Analysis, analyse, components
 from .findings import Beam, Findings
 from .manifold import manifold_of, powers_of, sector_of, with_unit_power
+from .modulation import Modulation
 from .pool import Pool, is_offset
 from .steering import Aim, Expected, Steered, steer
 
@@ -31,6 +32,9 @@ class _Track:
     candidate: Expected | None = None  # from this pool, which knows better for as long as it lasts
     remembered: Expected | None = None  # from an earlier one
     hint: Expected | None = None
+    modulation: Modulation = field(default_factory=Modulation)
+    modulated: Expected | None = None  # from that
+    analysed: tuple[np.ndarray, np.ndarray] | None = None  # the last analysis's weights and wanted response
 
 
 class Memory:
@@ -75,9 +79,14 @@ class Memory:
     def add(self, window: np.ndarray, mean: np.ndarray) -> None:
         if self._has_channel_returned(window, mean):
             self._pool = Pool(self._settings.snapshots)
-        if self._pool.add(window, mean):
-            for track in self._tracks:
-                track.remembered = track.candidate or track.remembered
+        is_cut = self._pool.add(window, mean)
+        for track in self._tracks:
+            if is_cut and track.candidate:
+                track.remembered = track.candidate
+            if self._pool.count == 1:
+                track.modulation, track.analysed = Modulation(), None
+            if track.analysed and not self._pool.has_changed:
+                track.modulation.add(window, self._pool.covariance, track.analysed[0])
         if self._pool.is_due:
             self._analyse()
 
@@ -128,6 +137,8 @@ class Memory:
         manifold, channels = separation.manifold, separation.manifold.channels
         self._weights = np.zeros((len(self._tracks), array.channels), complex)
         for row, track in zip(self._weights, self._tracks, strict=True):
+            if is_new:
+                track.modulated = track.analysed and track.modulation.expected(track.analysed[1], self._pool)
             steered = steer(analysis, self._aim(track, analysis))
             if is_new:
                 self._remember(track, steered, channels)
@@ -136,7 +147,11 @@ class Memory:
             row[channels] = steered.weights * (array.steering(*track.phase_look)[channels[0]] / centred[0])
             if len(self._settings.interferers or ()) >= len(channels) and track.look[1] == array.elevation:
                 row[:] = self._prefer_published(row, track.look[0])
-            beams.append(self._scaled(steered.beam))
+            beams.append(beam := self._scaled(steered.beam))
+            if is_new:
+                track.analysed = None if beam.wanted is None else (row, np.zeros_like(row))
+            if is_new and track.analysed and beam.wanted is not None:
+                track.analysed[1][channels] = beam.components[beam.wanted].response
         noise, samples = separation.subspace.noise * self._level, separation.subspace.signal_samples
         return Findings(
             channels, separation.gains, analysis.fault, noise, samples, self._pool.independent_samples, beams
@@ -157,7 +172,8 @@ class Memory:
         settings, manifold = self._settings, analysis.separation.manifold
         listed = [(angle, settings.array.elevation) for angle in settings.interferers or ()]
         listed += [other.look for other in self._tracks if other.look != track.look]
-        known = [each for each in (track.remembered, track.hint) if each and each.response[manifold.channels].any()]
+        offered = track.modulated, track.remembered, track.hint
+        known = [each for each in offered if each and each.response[manifold.channels].any()]
         return Aim(
             sector_of(manifold, track.look, settings.half_width),
             [manifold.direction(*each) for each in listed],

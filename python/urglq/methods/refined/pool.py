@@ -77,6 +77,10 @@ class Pool:
         return min(self.samples, self.count * self._snapshots / max(self._signal_scatter, 1))
 
     @property
+    def has_changed(self) -> bool:
+        return self._age == math.inf
+
+    @property
     def is_due(self) -> bool:
         """For an analysis: after a change, whenever the pool has doubled, and now and then."""
         return not self._watch or self._age >= min(self._watch.count, LONG_MEMORY / 4)
