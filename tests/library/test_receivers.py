@@ -132,5 +132,6 @@ def test_a_dc_offset_that_costs_much_is_named(backend):
 
 
 def test_no_measured_pair_falls_far_behind_the_plain_methods():
+    pytest.importorskip("gnuradio.gr")  # the board imports it
     lines = python(shared("receiver_board.py"), "measured").stdout.splitlines()[:3]
     assert len(lines) == 3 and all(float(line.split()[-2]) >= -6 for line in lines)

@@ -153,6 +153,7 @@ class BandFilter:
 
     def _filter(self, streams: list[np.ndarray], edges: np.ndarray, threads: int) -> np.ndarray:
         out = np.empty((*self._beams, edges[-1] - self._done), np.complex64)
+        streams = [np.ascontiguousarray(stream) for stream in streams]
         if out.size:
             beams = self._taps.shape[1]
             cuts = (edges - self._done).astype(np.intc), (edges[:-1] // self._snapshots).astype(np.intc)
