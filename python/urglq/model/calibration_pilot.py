@@ -135,20 +135,26 @@ def _analyse(x: np.ndarray, delays: np.ndarray, filters: np.ndarray | None) -> t
         caveats.append(
             "the pilot is at 0 Hz, where the receiver's own DC offset would look the same; move it off centre"
         )
-    elif np.ptp(decibels(dc_powers / np.abs(levels * shares) ** 2)) < 1:  # as a signal would be
-        if is_dc_stronger:
+    elif is_dc_stronger:
+        if np.ptp(decibels(dc_powers / np.abs(levels * shares) ** 2)) < 1:  # as a signal would be
             caveats.append(
                 "a DC offset stronger than the pilot was left out; if that was the pilot, move it off centre"
             )
-        elif np.median(dc_powers - levels**2 * (1 - np.abs(shares) ** 2)) > 0 and _is_turned(offsets, shares):
-            raise DataError("a second source, at 0 Hz, is heard beside the pilot: is the pilot on, and all else off?")
+    elif np.median(dc_powers - levels**2 * (1 - np.abs(shares) ** 2)) > 0 and _is_source(
+        offsets[:, 0], levels * shares, int((~is_lost).sum())
+    ):
+        raise DataError("a second source, at 0 Hz, is heard beside the pilot: is the pilot on, and all else off?")
     return pilot, levels * shares, caveats
 
 
-def _is_turned(offsets: np.ndarray, shares: np.ndarray) -> bool:
-    """Whether like offsets are neither one bias on every converter nor the pilot's own carrier."""
-    phases = offsets[:, 0] / (np.abs(offsets[:, 0]) + 1e-300)
-    return all(abs(np.mean(phases * np.exp(-1j * np.angle(other)))) < 0.99 for other in (1, shares)) and len(phases) > 2
+def _is_source(offsets: np.ndarray, response: np.ndarray, count: int) -> bool:
+    """Whether offsets are alike in level, yet neither one bias on every converter nor the pilot's own carrier."""
+    # The pilot's own mean, about response / sqrt(count), is in the offsets: try those within two deviations.
+    means = np.outer(np.linspace(0, 2, 9), np.exp(2j * np.pi * np.arange(24) / 24)).reshape(-1, 1) / np.sqrt(count)
+    trials = offsets - means * response
+    is_alike = np.ptp(decibels(np.abs(trials / response) ** 2), axis=1) < 1
+    turns = (np.exp(1j * np.angle(trials * np.conj(other))) for other in (1, response))
+    return len(offsets) > 2 and bool(is_alike.any()) and all(np.abs(turn.mean(axis=1)).max() < 0.99 for turn in turns)
 
 
 def _as_channels(samples: ArrayLike) -> np.ndarray:

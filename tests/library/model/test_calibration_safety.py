@@ -37,10 +37,11 @@ def test_a_jammer_is_no_pilot_while_the_wanted_signal_is_on(channels, angle, see
         urglq.measure_calibration(urglq.Scene(urglq.Array.ula(channels), emitters, 0, errors, seed).generate(COUNT))
 
 
-def test_a_jammer_is_no_pilot_while_a_wanted_carrier_is_on_at_zero_hz():
+@pytest.mark.parametrize("seed", range(6))
+def test_a_jammer_is_no_pilot_while_a_wanted_carrier_is_on_at_zero_hz(seed):
     emitters = [urglq.Emitter(8.1, 5, "tone"), urglq.Emitter(-54.8, 30)]
     with pytest.raises(urglq.DataError, match="second source, at 0 Hz"):
-        urglq.measure_calibration(urglq.Scene(urglq.Array.ula(4), emitters).generate(COUNT))
+        urglq.measure_calibration(urglq.Scene(urglq.Array.ula(4), emitters, seed=seed).generate(COUNT))
 
 
 def test_a_second_tone_on_the_pilots_image_is_refused_if_no_mixer_is_that_bad():
