@@ -21,6 +21,9 @@ inline One times_j(One value) { return One{value[1], value[0]} * One{-1, 1}; }
 #ifdef __AVX__
 using Two = double __attribute__((vector_size(32)));
 inline Two times_j(Two value) { return Two{value[1], value[0], value[3], value[2]} * Two{-1, 1, -1, 1}; }
+using Widest = Two;
+#else
+using Widest = One;
 #endif
 
 template <typename Register>
@@ -48,18 +51,35 @@ inline void subtract_multiple(Complex* from, Complex factor, const Complex* valu
     });
 }
 
+// `width` registers of sum_columns(), side by side to hide the latency of a multiply-add.
+template <typename Register, int width>
+inline void sum_rows(Complex* out, const Complex* columns, Index stride, const Complex* factors, Index count) {
+    constexpr Index step = sizeof(Register) / sizeof(Complex);
+    Register by_real[width] = {}, by_imag[width] = {};
+    for (Index k = 0; k < count; ++k, columns += stride) {
+#pragma GCC unroll 4
+        for (int n = 0; n < width; ++n) {
+            const Register value = loaded<Register>(columns + n * step);
+            by_real[n] += value * factors[k].real();
+            by_imag[n] += value * factors[k].imag();
+        }
+    }
+#pragma GCC unroll 4
+    for (int n = 0; n < width; ++n) {
+        const Register sum = by_real[n] + times_j(by_imag[n]);
+        std::memcpy(static_cast<void*>(out + n * step), &sum, sizeof sum);
+    }
+}
+
 // out = the sum of factors[k] times column k. The columns lie `stride` apart.
 inline void sum_columns(Complex* out, const Complex* columns, Index rows, Index stride, const Complex* factors,
                         Index count) {
-    fill(out, rows, [=](Index at, auto by_real) {
-        auto by_imag = by_real;
-        for (Index k = 0; k < count; ++k) {
-            const auto value = loaded<decltype(by_real)>(columns + k * stride + at);
-            by_real += value * factors[k].real();
-            by_imag += value * factors[k].imag();
-        }
-        return by_real + times_j(by_imag);
-    });
+    constexpr Index step = sizeof(Widest) / sizeof(Complex);
+    Index at = 0;
+    for (; at + 4 * step <= rows; at += 4 * step) sum_rows<Widest, 4>(out + at, columns + at, stride, factors, count);
+    if (at + 2 * step <= rows) sum_rows<Widest, 2>(out + at, columns + at, stride, factors, count), at += 2 * step;
+    if (at + step <= rows) sum_rows<Widest, 1>(out + at, columns + at, stride, factors, count), at += step;
+    if (at < rows) sum_rows<One, 1>(out + at, columns + at, stride, factors, count);
 }
 
 inline Vector times_vector(const Matrix& left, const Complex* right) {
@@ -92,6 +112,18 @@ inline Matrix product(const Matrix& left, const Matrix& right) {
     return result;
 }
 
+// Of two matrices whose product is known to be Hermitian, in half the time.
+inline Matrix hermitian_product(const Matrix& left, const Matrix& right) {
+    const Index size = left.rows();
+    Matrix result(size, size);
+    for (Index k = 0; k < size; ++k) {
+        const Index first = k & ~1;  // whole registers
+        sum_columns(&result(first, k), left.data() + first, size - first, size, right.col(k).data(), left.cols());
+        for (Index m = 0; m < first; ++m) result(m, k) = std::conj(result(k, m));
+    }
+    return result;
+}
+
 inline Matrix adjoint(const Matrix& matrix) { return matrix.adjoint(); }
 
 inline Matrix scaled_columns(Matrix matrix, const Reals& factors) {
@@ -100,7 +132,7 @@ inline Matrix scaled_columns(Matrix matrix, const Reals& factors) {
 }
 
 // The inner products of the rows.
-inline Matrix correlations_of(const Matrix& rows) { return product(rows, adjoint(rows)); }
+inline Matrix correlations_of(const Matrix& rows) { return hermitian_product(rows, adjoint(rows)); }
 
 // system^-1 right, by Gauss-Jordan elimination with row pivoting.
 inline Matrix solved(Matrix system, Matrix right) {
@@ -127,12 +159,14 @@ inline Matrix solved(Matrix system, Matrix right) {
 // The lower triangle becomes L of L L^H. False, with the work unfinished, if a pivot is under `least`.
 inline bool cholesky(Matrix& matrix, double least) {
     const Index size = matrix.rows();
+    Vector row(size), known(size);
     for (Index k = 0; k < size; ++k) {
-        const double pivot = matrix(k, k).real();
+        for (Index m = 0; m < k; ++m) row[m] = std::conj(matrix(k, m));
+        sum_columns(known.data(), &matrix(k, 0), size - k, size, row.data(), k);
+        const double pivot = matrix(k, k).real() - known[0].real();
         if (!(pivot >= least)) return false;
-        matrix.col(k).tail(size - k) *= 1 / std::sqrt(pivot);
-        for (Index m = k + 1; m < size; ++m)
-            subtract_multiple(&matrix(m, m), std::conj(matrix(m, k)), &matrix(m, k), size - m);
+        const double scale = 1 / std::sqrt(pivot);
+        for (Index m = k; m < size; ++m) matrix(m, k) = (matrix(m, k) - known[m - k]) * scale;
     }
     return true;
 }

@@ -54,13 +54,14 @@ public:
         const HermitianEigen eigen(square_part_of(covariance, channels) * (1 / level));
         const Reals scales = (floored(eigen.values) * level).rsqrt();
         basis_ = widened(scaled_columns(eigen.vectors(size), scales).rowwise().reverse(), channels);
+        whitening_ = adjoint(basis_);
         const Matrix inside = scaled_columns(subspace.vectors.leftCols(rank), (subspace.powers * level).rsqrt());
         unmixing_ = widened(product(inside, adjoint(separation.signals)), channels);
         pooled_signals_ = signal_covariance(covariance, mean);
         noise_shares_ = separation.noise_shares();
         first_noise_ = std::min<Index>(rank + analysis.known.size(), size - 1);
         is_wanted_ = std::move(is_wanted);
-        look_ = adjoint_times(basis_, look).tail(size - first_noise_).normalized();
+        look_ = times(whitening_, look).tail(size - first_noise_).normalized();
         if (look_.size() < 2 || std::count(is_wanted_.begin(), is_wanted_.end(), true)) look_.resize(0);
         previous_ = Matrix::Zero(size, size);
         previous_variance_ = 1 / count;
@@ -87,7 +88,7 @@ private:
     void compare(const Matrix& window, const Vector& window_mean) {
         const Index size = basis_.cols();
         if (watched_count_ * snapshots_ < 2 * size) return;
-        const Matrix whitened = product(adjoint(basis_), product(window, basis_));
+        const Matrix whitened = hermitian_product(whitening_, product(window, basis_));
         const Index spare = size - first_noise_;
         Matrix strays = whitened.bottomRows(spare);
         for (Index j = 0; j < size; ++j) {
@@ -151,7 +152,7 @@ private:
 
     double snapshots_, watched_count_ = 0, age_ = 0, silence_ = 0;
     double noise_scatter_ = 1, noise_windows_ = 1, signal_scatter_ = 1, previous_variance_ = 0;
-    Matrix basis_, unmixing_, pooled_signals_, previous_;
+    Matrix basis_, whitening_, unmixing_, pooled_signals_, previous_;
     Vector look_;
     Reals noise_shares_;
     Index first_noise_ = 0;

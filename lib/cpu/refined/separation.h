@@ -41,19 +41,8 @@ public:
           signals(Matrix::Identity(rank, rank)),
           excused(Eigen::ArrayXXd::Zero(rank, rank)),
           fits(rank) {
-        const Index size = subspace->channels();
         responses = scaled_columns(subspace->vectors.leftCols(rank), subspace->powers.sqrt());
-        Matrix probes = subspace->vectors.leftCols(rank).conjugate();
-        for (Index k = 0; k < rank; ++k) probes.col(k).array() *= this->gains.array();
-        const Matrix along = product(manifold.grid.responses, probes);
-        for (Index k = 0; k < rank; ++k) {
-            Index best = 0;
-            for (Index point = 0; point < along.rows(); ++point)
-                if (std::norm(along(point, k)) > std::norm(along(best, k)) + 1e-9) best = point;
-            aim(k, manifold.grid.points[best]);
-            fits[k].error = fits[k].misfit = std::max(1 - std::norm(along(best, k)) / size, GOOD_FIT);
-            fits[k].evidence = 0, fits[k].plane_wave = k < fitted;
-        }
+        for (Index k = 0; k < rank; ++k) start_fit(k);
     }
 
     void aim(Index k, const Direction& direction) {
@@ -148,16 +137,23 @@ public:
     }
 
     void sweep(bool scans, Index without = -1) {
-        const Reals power = powers();
-        std::vector<Index> order(fitted);
-        std::iota(order.begin(), order.end(), 0);
-        std::stable_sort(order.begin(), order.end(), [&](Index i, Index j) { return power[i] > power[j]; });
-        for (Index k : order)
+        for (Index k : strongest_first())
             if (k != without) visit(k, nullptr, scans);
     }
 
     Separation& settle() {
-        for (int round = 0; round < SWEEPS; ++round) sweep(2 * round < SWEEPS);
+        descend();
+        const Reals power = powers();
+        const std::vector<Index> order = strongest_first();
+        for (Index place = 1; place < fitted; ++place) {
+            const Index i = order[place - 1], k = order[place];
+            if (!(std::max(fits[i].misfit, fits[k].misfit) > GOOD_FIT && power[i] < POWER_STEP * power[k])) continue;
+            Separation first = mixed(i, k, 1), second = mixed(i, k, {0, 1});
+            first.descend(), second.descend();
+            Separation& best = second.cost() < first.cost() ? second : first;
+            if (best.cost() < cost() - CLEAR_EVIDENCE) *this = std::move(best);
+            break;
+        }
         return *this;
     }
 
@@ -191,6 +187,47 @@ public:
     Matrix responses, signals;
     Eigen::ArrayXXd excused;
     std::vector<Fit> fits;
+
+private:
+    static Index first_best(const Reals& scores) {
+        const double least = scores.maxCoeff() - 1e-9;
+        Index best = 0;
+        while (best + 1 < scores.size() && !(scores[best] > least)) ++best;
+        return best;
+    }
+
+    std::vector<Index> strongest_first() const {
+        const Reals power = powers();
+        std::vector<Index> order(fitted);
+        std::iota(order.begin(), order.end(), 0);
+        std::stable_sort(order.begin(), order.end(), [&](Index i, Index j) { return power[i] > power[j]; });
+        return order;
+    }
+
+    void start_fit(Index k) {
+        const Vector probe = responses.col(k).normalized().conjugate().cwiseProduct(gains);
+        const Reals along = times(manifold->grid.responses, probe).array().abs2();
+        const Index best = first_best(along);
+        fits[k] = {};
+        aim(k, manifold->grid.points[best]);
+        fits[k].error = fits[k].misfit = std::max(1 - along[best] / probe.size(), GOOD_FIT);
+        fits[k].evidence = 0, fits[k].plane_wave = k < fitted;
+    }
+
+    void descend() {
+        for (int round = 0; round < SWEEPS; ++round) sweep(2 * round < SWEEPS);
+    }
+
+    Separation mixed(Index i, Index k, Complex turn) const {
+        const Vector overlaps = responses.col(i).cwiseProduct(responses.col(k).conjugate());
+        turn *= std::polar(std::sqrt(0.5), std::arg(overlaps[first_best(overlaps.array().abs())]));
+        Matrix mixing = Matrix::Identity(rank, rank);
+        mixing(i, i) = mixing(i, k) = std::sqrt(0.5), mixing(k, i) = turn, mixing(k, k) = -turn;
+        Separation result = *this;
+        result.responses = product(responses, mixing), result.signals = product(adjoint(mixing), signals);
+        result.start_fit(i), result.start_fit(k);
+        return result;
+    }
 };
 
 }  // namespace urglq::URGLQ_PATH::refined

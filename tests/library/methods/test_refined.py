@@ -53,6 +53,15 @@ def test_any_geometry_nulls_a_jammer_that_it_was_not_told_of(backend, array):
     assert mean_loss(case, array, REFINED, 5, 0, automatic=True) < 1
 
 
+@pytest.mark.parametrize("array", [urglq.Array([0, 1, 1.5]), urglq.Array([0, 0.5, 1.5, 2])], ids=repr)
+def test_like_sources_on_a_line_with_a_hole_do_not_settle_as_mixtures(backend, array):
+    case = Case("", (LOOK, 48), (10, 10), snapshots=10**5)
+    for covariance, wanted, unwanted in trials(case, array, 40, 0):
+        weights = urglq.solve(covariance, array, LOOK, None, case.snapshots).weights
+        best = 10 * np.log10(np.linalg.solve(unwanted, wanted).trace().real)
+        assert urglq.sinr_db(weights, wanted, unwanted) > best - 3
+
+
 @named(IMPAIRMENTS + TEMPTATIONS)
 def test_the_backends_agree(monkeypatch, case):
     def weights(backend):

@@ -40,7 +40,8 @@ def analyse(
         subspace = signal_subspace(covariance - np.outer(image, image.conj()), samples, signal_samples)
     separation, fault = Separation(subspace, manifold, np.ones(len(covariance), complex)), -1
     if separation.rank:
-        if suspect := suspect_fault(separation.settle()):
+        separation = separation.settle()
+        if suspect := suspect_fault(separation):
             mended = Separation(subspace, manifold, suspect[1]).settle()
             # A gain of zero was not fitted, so it cannot flatter.
             if mended.cost() < separation.cost() - FAULT_EVIDENCE or not suspect[1].all():

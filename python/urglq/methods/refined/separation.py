@@ -9,12 +9,14 @@ shares out the disagreement, for one component at a time.
 
 from __future__ import annotations
 
+import cmath
 import copy
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
-from ...thresholds import GOOD_FIT, MOST_FITTED, NEWTON_STEPS, SWEEPS
+from ...thresholds import CLEAR_EVIDENCE, GOOD_FIT, MOST_FITTED, NEWTON_STEPS, POWER_STEP, SWEEPS
 from ..subspace import Subspace
 from .fitting import Fit, Fitter, Measurement, error_prior
 from .manifold import Manifold, Sector, first_best, powers_of
@@ -39,11 +41,7 @@ class Separation:
         vectors = subspace.vectors[:, : self.rank]
         self.responses, self.signals = vectors * np.sqrt(subspace.powers), np.eye(self.rank, dtype=complex)
         self.excused = np.zeros((self.rank, self.rank))  # 1 for a pair that may truly be correlated
-        self.fits = []
-        for k, along in enumerate(abs((vectors.conj().T * gains) @ manifold.grid.responses.T) ** 2):
-            best = first_best(along)
-            error, wave = max(1 - along[best] / len(gains), GOOD_FIT), gains * manifold.grid.responses[best]
-            self.fits.append(Fit(manifold.grid.points[best], wave, error, error, 0.0, float(k < self.fitted)))
+        self.fits = [self._first_fit(k) for k in range(self.rank)]
 
     def copy(self) -> Separation:
         result = copy.copy(self)
@@ -129,8 +127,13 @@ class Separation:
                 self.visit(k, None, scans)
 
     def settle(self) -> Separation:
-        for sweep in range(SWEEPS):
-            self.sweep(scans=2 * sweep < SWEEPS)
+        """Two components of like power can settle as mixtures, so a pair that fits badly is started twice more."""
+        self._descend()
+        powers, order = self.powers, np.argsort(-self.powers[: self.fitted], kind="stable").tolist()
+        for i, k in itertools.pairwise(order):
+            if max(self.fits[i].misfit, self.fits[k].misfit) > GOOD_FIT and powers[i] < POWER_STEP * powers[k]:
+                best = min((self._mixed(i, k, turn)._descend() for turn in (1, 1j)), key=Separation.cost)
+                return best if best.cost() < self.cost() - CLEAR_EVIDENCE else self
         return self
 
     def cost(self) -> float:
@@ -144,3 +147,25 @@ class Separation:
         outside = self.subspace.part_outside(waves * (waves.conj() * self.responses).mean(axis=0))
         chance = self.sampling * self.subspace.spare
         return self.responses + outside * np.minimum(1, chance / (powers_of(outside) + 1e-300))
+
+    def _first_fit(self, k: int) -> Fit:
+        grid, response = self.manifold.grid, self.responses[:, k]
+        along = abs(grid.responses.dot(response.conj() * self.gains)) ** 2 / powers_of(response)
+        best = first_best(along)
+        error = max(1 - along[best] / len(response), GOOD_FIT)
+        return Fit(grid.points[best], self.gains * grid.responses[best], error, error, 0.0, float(k < self.fitted))
+
+    def _descend(self) -> Separation:
+        for sweep in range(SWEEPS):
+            self.sweep(scans=2 * sweep < SWEEPS)
+        return self
+
+    def _mixed(self, i: int, k: int, turn: complex) -> Separation:
+        """With the pair's sum and difference. Any mixture is within 28 degrees of turn 1, turn j or the pair itself."""
+        overlaps = self.responses[:, i] * self.responses[:, k].conj()
+        turn *= cmath.rect(1, cmath.phase(overlaps[first_best(abs(overlaps))]))  # eigenvectors come in any phase
+        mixing, result = np.eye(self.rank, dtype=complex), self.copy()
+        mixing[np.ix_((i, k), (i, k))] = np.array([[1, 1], [turn, -turn]]) / 2**0.5
+        result.responses, result.signals = self.responses.dot(mixing), mixing.conj().T.dot(self.signals)
+        result.fits[i], result.fits[k] = result._first_fit(i), result._first_fit(k)
+        return result
