@@ -154,7 +154,8 @@ def _is_source(offsets: np.ndarray, response: np.ndarray, count: int) -> bool:
     trials = offsets - means * response
     is_alike = np.ptp(decibels(np.abs(trials / response) ** 2), axis=1) < 1
     turns = (np.exp(1j * np.angle(trials * np.conj(other))) for other in (1, response))
-    return len(offsets) > 2 and bool(is_alike.any()) and all(np.abs(turn.mean(axis=1)).max() < 0.99 for turn in turns)
+    # On three channels, one receiver in twelve has offsets that alike.
+    return len(offsets) > 3 and bool(is_alike.any()) and all(np.abs(turn.mean(axis=1)).max() < 0.99 for turn in turns)
 
 
 def _as_channels(samples: ArrayLike) -> np.ndarray:

@@ -44,6 +44,16 @@ def test_a_jammer_is_no_pilot_while_a_wanted_carrier_is_on_at_zero_hz(seed):
         urglq.measure_calibration(urglq.Scene(urglq.Array.ula(4), emitters, seed=seed).generate(COUNT))
 
 
+@pytest.mark.parametrize("channels", [3, 8])
+def test_a_receivers_own_offsets_are_no_second_source(channels):
+    rng = np.random.default_rng(0)
+    for _ in range(40):
+        gains = np.exp(2j * np.pi * rng.random((channels, 1)))
+        x = 100 * gains * gaussian(rng, 1024) + gaussian(rng, channels, 1024) + 3 * gaussian(rng, channels, 1)
+        found = urglq.measure_calibration(x).gains
+        np.testing.assert_allclose(found / found[0], gains[:, 0] / gains[0], atol=0.01)
+
+
 def test_a_second_tone_on_the_pilots_image_is_refused_if_no_mixer_is_that_bad():
     with pytest.raises(urglq.DataError, match="more than one source"):
         measured(heard(PILOTS["tone"], snr_db=40) + heard(0.1 * PILOTS["tone"].conj(), 30, 200))
