@@ -4,7 +4,7 @@ import itertools
 from types import SimpleNamespace
 
 import numpy as np
-from gnuradio import gr, urglq
+from gnuradio import blocks, gr, urglq
 from helpers import collect, feed, run
 
 ESTIMATING = ("forgetting", "forward_backward")
@@ -65,3 +65,16 @@ def beamform(shape, samples, snapshots, max_items=None, **settings):
     flow = build(shape, samples, snapshots, max_items=max_items, **settings)
     run(flow.flowgraph, seconds=90)
     return results(flow)
+
+
+def beams_of_two_runs(former, samples):
+    """The same samples twice, with the flowgraph ended and started again between."""
+    flowgraph, sources = gr.top_block(), [blocks.vector_source_c(row) for row in samples]
+    for channel, source in enumerate(sources):
+        flowgraph.connect(source, (former, channel))
+    sink = collect(flowgraph, former)
+    for _ in range(2):
+        for source in sources:
+            source.rewind()
+        run(flowgraph)
+    return np.reshape(sink.data(), (2, -1))

@@ -3,7 +3,7 @@
 import numpy as np
 import pmt
 import pytest
-from flows import beamform, build
+from flows import beamform, beams_of_two_runs, build
 from gnuradio import blocks, gr, urglq
 from gnuradio.urglq.blocks.beamforming import adapter
 from helpers import collect, feed, line_samples, run, tag
@@ -75,16 +75,9 @@ def test_windows_that_are_mostly_lost_do_not_reach_the_solver(told, shape):
 
 @pytest.mark.parametrize("bands", [1, 4])
 def test_a_second_run_remembers_nothing_of_the_first(told, bands):
-    flowgraph, former = gr.top_block(), urglq.beamformer(ARRAY, 10, snapshots=600, forgetting=0.9, bands=bands)
-    sources = [blocks.vector_source_c(row) for row in X]
-    for channel, source in enumerate(sources):
-        flowgraph.connect(source, (former, channel))
-    sink = collect(flowgraph, former)
-    for _ in range(2):
-        for source in sources:
-            source.rewind()
-        run(flowgraph)
-    np.testing.assert_array_equal(*np.reshape(sink.data(), (2, 1800 - bands * (bands > 1))))
+    first, second = beams_of_two_runs(urglq.beamformer(ARRAY, 10, snapshots=600, forgetting=0.9, bands=bands), X)
+    np.testing.assert_array_equal(first, second)
+    assert len(first) == 1800 - bands * (bands > 1)
     assert bands > 1 or isinstance(told[3], str)
 
 

@@ -5,7 +5,7 @@ import threading
 import numpy as np
 import pmt
 import pytest
-from flows import beamform, build, results
+from flows import beamform, beams_of_two_runs, build, results
 from gnuradio import blocks, gr, urglq
 from helpers import collect, feed, line_samples, overhear, plane_waves, post, run, stop, wait_until
 
@@ -218,17 +218,9 @@ def test_windows_and_weights_stay_in_step_across_lock_and_unlock(shape, timing):
 
 
 def test_a_restart_begins_a_new_window():
-    flowgraph, former = gr.top_block(), urglq.beamformer(ARRAY, 10, snapshots=300)
-    sources = [blocks.vector_source_c(row) for row in X]
-    for channel, source in enumerate(sources):
-        flowgraph.connect(source, (former, channel))
-    sink = collect(flowgraph, former)
-    for _ in range(2):
-        for source in sources:
-            source.rewind()
-        run(flowgraph)
-    first, second = np.reshape(sink.data(), (2, 900))
+    first, second = beams_of_two_runs(urglq.beamformer(ARRAY, 10, snapshots=300), X)
     np.testing.assert_array_equal(first, second)
+    assert len(first) == 900
 
 
 def test_a_block_added_to_a_running_flowgraph_copes_with_its_small_buffers():
