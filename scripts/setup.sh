@@ -2,7 +2,8 @@
 # What ./run sets up: Debian packages, the build, and the virtual environments. It sets `root` and `build`.
 # Everything here reports on standard error, which leaves standard output to the command.
 
-RUN_PACKAGES=(gnuradio python3-numpy python3-scipy python3-matplotlib python3-h5py python3-tqdm cmake make)
+RUN_PACKAGES=(gnuradio python3-numpy python3-scipy python3-matplotlib python3-h5py python3-tqdm
+    python3-threadpoolctl cmake make)
 NATIVE_PACKAGES=(g++ libeigen3-dev libfftw3-dev pybind11-dev python3-dev)
 GRC_PACKAGES=(gir1.2-gtk-3.0 librsvg2-common)
 TEST_PACKAGES=(python3-venv clang-format tshark xvfb xauth "${GRC_PACKAGES[@]}")

@@ -29,6 +29,7 @@ LIBRARIES = {
     "matplotlib": "pictures",
     "h5py": "MATLAB v7.3 files",
     "tqdm": "progress bars",
+    "threadpoolctl": "keeping BLAS's idle threads off the stream's cores",
 }
 
 # Run by GRC's own Python, which need not be this one.

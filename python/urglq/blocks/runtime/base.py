@@ -15,7 +15,7 @@ import pmt
 from gnuradio import gr
 
 from ...errors import UrglqError
-from . import lifetime, shortcuts
+from . import blas, lifetime, shortcuts
 
 DONE = -1  # from general_work: this block has finished
 PRODUCED = -2  # from general_work: produce() was called for each output
@@ -66,6 +66,7 @@ class Block(gr.basic_block):
 
     def start(self) -> bool:
         self.error = None
+        blas.limit_for(self)
         thread = threading.get_ident()
         if "thread" in shortcuts.IN_USE and self._kept_thread != thread and shortcuts.keep_thread_state():
             self._kept_thread = thread
@@ -79,6 +80,7 @@ class Block(gr.basic_block):
             self._kept_thread = None
             shortcuts.free_thread_state()
         self._claim_input_buffers(self.input_depth)
+        blas.release_for(self)
         return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
