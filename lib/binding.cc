@@ -38,6 +38,16 @@ std::size_t apply_weights(const py::list& streams, py::handle weights, std::size
                                 output.first(count));
 }
 
+// It keeps the GIL, which takes longer to get back than most gaps take to read.
+bool zero_in_spans(const py::list& streams, const std::vector<std::pair<std::size_t, std::size_t>>& spans) {
+    for (py::handle stream : streams) {
+        const Buffer<const Sample> samples(stream);
+        for (const auto& [start, stop] : spans)
+            if (start < stop && !are_zero(samples.first(stop) + start, stop - start)) return false;
+    }
+    return true;
+}
+
 std::vector<double> doubles(py::handle values) {
     const Buffer<const double> buffer(values);
     const double* start = buffer.first(buffer.size());
@@ -186,6 +196,7 @@ PYBIND11_MODULE(_native, module) {
     module.attr("CPU_PATH") = urglq::cpu_path();
     module.def("measure", measure);
     module.def("apply_weights", apply_weights);
+    module.def("are_zero", zero_in_spans);
     module.def("update_each", update_each);
     py::class_<urglq::Settings>(module, "Settings", py::module_local()).def(py::init(&make_settings));
     py::class_<urglq::Tracker>(module, "Tracker", py::module_local())

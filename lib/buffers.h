@@ -3,6 +3,7 @@
 
 #include <pybind11/pybind11.h>
 
+#include <algorithm>
 #include <cstring>
 #include <vector>
 
@@ -55,6 +56,20 @@ public:
 private:
     Py_buffer view_;
 };
+
+// Lost packets come as zeros. Unless those cost less than samples do, a flowgraph that fell behind never catches up.
+inline bool are_zero(const Sample* samples, std::size_t count) {
+    constexpr std::size_t step = 64;
+    for (std::size_t start = 0; start < count; start += step) {
+        const float* values = reinterpret_cast<const float*>(samples + start);
+        const std::size_t size = 2 * std::min(step, count - start);
+        // Equal to themselves one place on, bit for bit, or else a mix of 0 and -0.
+        if (values[0] != 0) return false;
+        if (!std::memcmp(values, values + 1, (size - 1) * sizeof(float))) continue;
+        if (std::any_of(values, values + size, [](float value) { return value != 0; })) return false;
+    }
+    return true;
+}
 
 struct Streams {
     Streams(const py::list& streams, std::size_t count, std::size_t snapshots) {

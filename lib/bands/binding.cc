@@ -56,6 +56,8 @@ public:
     void add(const Sample* const* streams, size_t start, size_t frames, double scale, Complex* sums) {
         for (size_t done = 0; done < frames; done += pass_) {
             const size_t count = std::min(pass_, frames - done);
+            auto is_silent = [&](const Sample* x) { return are_zero(x + start + done * bands_, (count + 1) * bands_); };
+            if (std::all_of(streams, streams + channels_, is_silent)) continue;
             for (size_t m = 0; m < channels_; ++m)
                 transform(streams[m] + start + done * bands_, count, spectra_ + m * bands_ * stride_);
             for (size_t band = 0; band < bands_; ++band) {
@@ -133,6 +135,13 @@ struct Joined {
         if (old < count) std::copy_n(streams[channel] + (start + old - kept), count - old, to + old);
     }
 
+    const Sample* near(size_t channel, size_t start) const { return streams[channel] + (std::max(start, kept) - kept); }
+
+    bool is_silent(size_t channel, size_t start, size_t count) const {
+        const size_t old = start < kept ? std::min(count, kept - start) : 0;
+        return (!old || are_zero(past + channel * kept + start, old)) && are_zero(near(channel, start), count - old);
+    }
+
     const Sample* past;
     size_t kept;
     const Sample* const* streams;
@@ -164,7 +173,10 @@ public:
 
     // `count` outputs of each beam, `apart` from the next beam's. Returns how many samples had to become zero.
     size_t run(const Joined& input, size_t start, size_t count, Sample* out, size_t apart) {
-        if (attempt(input, start, count, out, apart, {})) return 0;
+        size_t silent = 0;
+        while (silent < channels_ && input.is_silent(silent, start, count + 2 * bands_)) ++silent;
+        if (silent == channels_) silence(count, out, apart);
+        if (silent == channels_ || attempt(input, start, count, out, apart, {})) return 0;
         // One bad sample has spoilt the whole transform. Leave that instant out of every channel, so that nulls hold.
         std::vector<bool> bad(count + 2 * bands_);
         for (size_t m = 0; m < channels_; ++m) {
@@ -173,12 +185,16 @@ public:
         }
         if (attempt(input, start, count, out, apart, bad))
             return std::count(bad.begin() + bands_, bad.end() - bands_, true);
-        for (size_t beam = 0; beam < beams_; ++beam) std::fill_n(out + beam * apart, count, Sample());
+        silence(count, out, apart);
         return count;
     }
 
 private:
     static constexpr float largest_sample = 1e30f;
+
+    void silence(size_t count, Sample* out, size_t apart) const {
+        for (size_t beam = 0; beam < beams_; ++beam) std::fill_n(out + beam * apart, count, Sample());
+    }
 
     bool attempt(const Joined& input, size_t start, size_t count, Sample* out, size_t apart,
                  const std::vector<bool>& bad) {
@@ -191,7 +207,7 @@ private:
             forward_(time_, spectrum_);
             for (size_t beam = 0; beam < beams_; ++beam)
                 loops().multiply_add(spectrum_, responses_ + (beam * channels_ + m) * size_, size_, m == 0,
-                                     sums_ + beam * size_);
+                                     sums_ + beam * size_, input.near(m, start + count));
         }
         for (size_t beam = 0; beam < beams_; ++beam) {
             backward_(sums_ + beam * size_, time_);

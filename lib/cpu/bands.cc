@@ -13,12 +13,14 @@ void fold_frames(const Sample* samples, const float* taper, std::size_t bands, s
     }
     for (std::size_t n = 0; n < frames * bands; n += samples_per_register) {
         const std::size_t t = n & (bands - 1);
+        prefetch(samples + n, frames * bands + bands);  // the next call's
         store(out + n, load(samples + n) * load(pairs + t) + load(samples + n + bands) * load(pairs + t + bands));
     }
 }
 
-void multiply_add(const Sample* a, const Sample* b, std::size_t count, bool first, Sample* sum) {
+void multiply_add(const Sample* a, const Sample* b, std::size_t count, bool first, Sample* sum, const Sample* next) {
     for (std::size_t n = 0; n < count; n += samples_per_register) {
+        prefetch(next, n);
         const Floats x = load(a + n), y = load(b + n), swapped = swap_iq(y);
         const Floats product = x * blend_iq(y, swapped) - conjugate(swap_iq(x)) * blend_iq(swapped, y);
         store(sum + n, first ? product : load(sum + n) + product);

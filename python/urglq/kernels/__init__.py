@@ -80,3 +80,8 @@ def apply_weights(streams: list[np.ndarray], weights: np.ndarray, snapshots: int
     Outputs that are not finite become zero; the result is their number.
     """
     return (native() or plain).apply_weights(streams, weights, snapshots, out)
+
+
+def are_zero(streams: list[np.ndarray], spans: list[tuple[int, int]]) -> bool:
+    """Whether contiguous complex64 streams hold only zeros from each span's start to its stop."""
+    return (native() or plain).are_zero(streams, spans)

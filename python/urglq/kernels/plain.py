@@ -71,3 +71,7 @@ def apply_weights(streams: list[np.ndarray], weights: np.ndarray, snapshots: int
     bad = ~np.isfinite(out)
     out[bad] = 0
     return int(bad.sum())
+
+
+def are_zero(streams: list[np.ndarray], spans: list[tuple[int, int]]) -> bool:
+    return not (spans and np.concatenate([stream[start:stop] for stream in streams for start, stop in spans]).any())

@@ -75,6 +75,19 @@ def test_kernels_filter_as_convolution_does_however_the_input_is_cut(backend, ba
         np.testing.assert_array_equal(filtered(x, rows, snapshots, cuts), y)
 
 
+@pytest.mark.parametrize("place", [0, 895, 896, 959, 960, 2047, 8191, 8255, 16383])
+def test_kernels_that_skip_silence_still_hear_one_sample_in_it(backend, place):
+    x, rows = np.zeros((4, 16384), np.complex64), noise(3, 1, 64, 4)
+    x[0], x[3, place] = -0.0, 1j
+    y = filtered(x, rows, 16384)
+    np.testing.assert_allclose(y, np.convolve(x[3], bank.band_taps(rows[0])[3], "same"), atol=1e-6)
+    assert filtered(x, rows, 16384, range(700, 16000, 700)).tobytes() == y.tobytes()
+    g = bank.taper(64)
+    heard = sum(g[place - start] ** 2 for start in range(0, 16384 - 64, 64) if 0 <= place - start < 128)
+    powers = bank.measure_bands(list(x), 16384, 64).covariances[0, :, 3, 3]
+    np.testing.assert_allclose(powers, heard / (g @ g) / 255, rtol=1e-4)
+
+
 def test_a_flush_starts_afresh(backend):
     x, rows, engine = noise(4, 2, 700), noise(5, 2, 16, 2), bank.BandFilter(2, 16, 512)
     assert len(engine.flush()) == 0

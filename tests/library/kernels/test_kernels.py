@@ -69,6 +69,15 @@ def test_the_lesser_cpu_paths_pass_too(path):
     assert result.returncode == 0, result.stdout
 
 
+@pytest.mark.parametrize("value", [1e-30, -1j, np.nan])
+def test_kernels_find_the_one_sample_of_a_gap_that_is_not_zero(backend, value):
+    spans = [(3, 4), (10, 10), (20, 150)]
+    for place in range(160):
+        x = np.zeros((2, 160), np.complex64)
+        x[:, 100:120:3], x[place % 2, place] = complex(-0.0, 0.0), value
+        assert kernels.are_zero(list(x), spans) == (place != 3 and not 20 <= place < 150)
+
+
 def test_the_extension_checks_its_buffers():
     from gnuradio.urglq import _native
 
@@ -78,6 +87,8 @@ def test_the_extension_checks_its_buffers():
             _native.measure(streams, 8, 1, *out)
     with pytest.raises(ValueError, match="too short"):
         _native.apply_weights([good, good], good[:2], 4, good.copy())
+    with pytest.raises(ValueError, match="too short"):
+        _native.are_zero([good], [(4, 9)])
 
 
 @pytest.mark.parametrize("extension", [None, b"not a library"])

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ... import kernels
 from ...model.tuning import same_tuning
 from .tags import CALIBRATION, END, GAP, RESTART, RX_FREQ, RX_RATE, RX_TIME, Tag, merged, read_number, read_tags
 from .tags import read_time as read_stamp
@@ -205,7 +206,7 @@ def zero_runs(streams: Sequence[np.ndarray], gaps: Sequence[Span]) -> list[Span]
 
     A filter shortens a gap and a decimator leaves its tag too long, so ask here before leaving samples out.
     """
-    if not gaps or not np.concatenate([stream[start:stop] for stream in streams for start, stop in gaps]).any():
+    if not gaps or kernels.are_zero(list(streams), list(gaps)):
         return list(gaps)
     runs: list[Span] = []
     for start, stop in gaps:
