@@ -68,16 +68,23 @@ class SampleType:
 
     def encode(self, samples: np.ndarray) -> bytes:
         """Samples in C order -> bytes. Integers are rounded, and clip at full scale."""
-        values = np.ascontiguousarray(samples, np.complex64).view(np.float32)
-        if self.component.kind != "f":
-            exact = np.float32 if self.component.itemsize <= 2 else np.float64
-            with np.errstate(over="ignore", invalid="ignore"):
-                values = np.multiply(values, self.full_scale, dtype=exact)
-            np.clip(np.rint(values, out=values), -self.full_scale, self.full_scale - 1, out=values)
+        return self.quantise(samples)[0].tobytes()
+
+    def quantise(self, samples: np.ndarray) -> tuple[np.ndarray, bool]:
+        """The values that `encode` gives, flat, and whether any that became an integer was beyond 1 or NaN."""
+        values = np.ascontiguousarray(samples, np.complex64).reshape(-1).view(np.float32)
+        if self.component.kind == "f":
+            return values.astype(self.component, copy=False), False
+        low, high, scale = float(values.min(initial=0)), float(values.max(initial=0)), self.full_scale
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = np.multiply(values, scale, dtype=np.float32 if self.component.itemsize <= 2 else np.float64)
+        np.rint(values, out=values)
+        if not -1 <= low <= high <= 1 - 1 / scale:
+            np.clip(values, -scale, scale - 1, out=values)
             values[np.isnan(values)] = 0
-            if self.component.kind == "u":
-                values += self.full_scale
-        return values.astype(self.component).tobytes()
+        if self.component.kind == "u":
+            values += scale
+        return values.astype(self.component), not -1 <= low <= high <= 1
 
 
 def type_by_extension(path: Path) -> SampleType | None:

@@ -123,7 +123,7 @@ class recording_sink(Block):
             written = self._writer.length
             for segment in self._segments.recorded(news.changes, count, written):
                 self._start_segment(segment)
-            self._write(np.stack([stream[:count] for stream in inputs], axis=1))
+            self._write([stream[:count] for stream in inputs])
             for start, stop in news.gaps:  # after the samples, since only those on disk are annotated
                 if self._has_room():
                     self._writer.mark_zero_fill(written + start, stop - start)
@@ -159,10 +159,9 @@ class recording_sink(Block):
             self.warn("marks", f"only the first {MAX_MARKS} retunes and gaps are noted; all samples are still recorded")
         return self._writer.has_room_for_marks
 
-    def _write(self, samples: np.ndarray) -> None:
-        if self._writer.sample_type.component.kind != "f" and not np.abs(samples.view(np.float32)).max(initial=0) <= 1:
+    def _write(self, streams: list[np.ndarray]) -> None:
+        if self._writer.write(np.stack(streams, axis=1) if len(streams) > 1 else streams[0]):
             self.warn("clipping", f"samples beyond 1 are clipped in {self._writer.sample_type.name}; scale them down")
-        self._writer.write(samples)
 
     def _obey(self, message: Any) -> None:
         self.set_record(read_command(message, ["record"])["record"])

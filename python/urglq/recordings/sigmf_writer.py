@@ -91,11 +91,12 @@ class SigmfWriter:
             self._save()
         self._file = io.FileIO(self.data_path, "a")
 
-    def write(self, samples: np.ndarray) -> None:
-        """Append samples x channels values. If that fails, the file still ends on a whole time step."""
+    def write(self, samples: np.ndarray) -> bool:
+        """Append samples x channels values, and say if any clipped. After a failure, the file ends on a whole step."""
         assert self._file
         step = self.channels * self.sample_type.size
-        data, done = memoryview(self.sample_type.encode(samples)), 0
+        values, has_clipped = self.sample_type.quantise(samples)
+        data, done = values.view(np.uint8).data, 0
         try:
             while done < len(data):
                 done += self._file.write(data[done:])
@@ -106,6 +107,7 @@ class SigmfWriter:
             if done % step:
                 with suppress(OSError):
                     self._file.truncate(self.size)
+        return has_clipped
 
     def start_segment(self, segment: Segment) -> None:
         """Describe the samples from `segment.start` on, which is no earlier than the last segment's start."""
