@@ -1,12 +1,15 @@
 """Bad samples, bad messages, live changes and the scheduler's traps."""
 
+import itertools
 import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pmt
 import pytest
 from flows import beamform, beams_of_two_runs, build, results
 from gnuradio import blocks, gr, urglq
+from gnuradio.urglq.blocks.beamforming import adaptive
 from helpers import collect, feed, line_samples, overhear, plane_waves, post, run, stop, wait_until
 
 SHAPES = pytest.mark.parametrize("shape", ["beamformer", "chain"])
@@ -157,6 +160,17 @@ def test_weights_and_status_are_published(shape):
     np.testing.assert_allclose(report["angles"], [-30, 10], atol=1)
     np.testing.assert_allclose(report["powers_db"], [20, 10], atol=1)
     assert report["wanted"] == 1 and report["model_fits"] and abs(report["noise_db"]) < 1
+
+
+@pytest.mark.parametrize(("cost", "seconds_apart"), [(0.001, 0.2), (0.01, 0.5), (1, 1)])
+def test_a_costly_status_is_sent_less_often(monkeypatch, cost, seconds_apart):
+    flow = build("beamformer", np.tile(X, 100), 250, max_items=250)
+    ticks, spent = itertools.count(), itertools.count()
+    clock = SimpleNamespace(monotonic=lambda: next(ticks) / 400, thread_time=lambda: next(spent) * cost)
+    monkeypatch.setattr(adaptive, "time", clock)
+    statuses = overhear(flow.flowgraph, flow.solver, "status")
+    run(flow.flowgraph)
+    assert len(statuses()) == pytest.approx(next(ticks) / 400 / seconds_apart, abs=1) and len(statuses()) > 1
 
 
 def endless(former):

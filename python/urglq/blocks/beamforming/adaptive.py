@@ -14,13 +14,15 @@ from ...methods.settings import BLIND_METHODS
 from ...methods.status import Status
 from ...model.ambiguity import grating_warning
 from ...model.array import Array
-from ..runtime.messages import Pace, read_command
+from ..runtime.messages import REPORTS_PER_SECOND, Pace, read_command
 from .adapter import Adapter
 from .settings import BlockSettings, BlockWithSettings
 from .status_message import SteadyWording, complex_vector, status_message
 
 WEIGHTS_PER_SECOND = 200.0
 WEIGHTS_BURST = 256
+STATUS_SHARE = 0.02  # of the time: a status of many bands or channels is costly, and so is sent less often,
+LONGEST_STATUS_SECONDS = 1.0  # but this often at least
 REVIEW_SECONDS = 1.0  # between looks at the status for doubts to warn of
 REVIEW_SHARE = 0.01  # of the time, at most
 _OF_SAMPLES = ("clipping", "wideband")  # doubts that are warned of where they are found
@@ -33,7 +35,7 @@ class AdaptiveBlock(BlockWithSettings):
         self._unsent: np.ndarray | None = None
         self.listen("command", self._obey)
         self._weights_outlet, self._weights_pace = self.outlet("weights"), Pace(WEIGHTS_PER_SECOND, WEIGHTS_BURST)
-        self._status_outlet, self._status_pace = self.outlet("status"), Pace()
+        self._status_outlet, self._next_status = self.outlet("status"), 0.0
         self._wordings = [SteadyWording() for _ in self.settings.aims]
         self._next_review, self._is_reviewed = 0.0, True
         self._doubted: set[str] = set()
@@ -104,8 +106,12 @@ class AdaptiveBlock(BlockWithSettings):
 
     def _publish(self, rows: np.ndarray) -> None:
         """After each run of windows."""
-        if self.is_heard(self._status_outlet) and self._adapter.covariance is not None and self._status_pace.allow():
+        is_due = self._adapter.covariance is not None and time.monotonic() >= self._next_status
+        if is_due and self.is_heard(self._status_outlet):
+            began, used = time.monotonic(), time.thread_time()
             self._send_status()
+            wait = min((time.thread_time() - used) / STATUS_SHARE, LONGEST_STATUS_SECONDS)
+            self._next_status = began + max(1 / REPORTS_PER_SECOND, wait)
         if self.is_heard(self._weights_outlet):
             allowed = self._weights_pace.allow(len(rows))
             for row in rows[len(rows) - allowed :]:
