@@ -12,6 +12,7 @@ from pathlib import Path
 import arithmetic
 import flowgraphs
 import jobs
+import limits
 import live
 import resources
 import shortcuts
@@ -22,6 +23,7 @@ from threadpoolctl import threadpool_info
 
 PARTS = {
     "throughput": flowgraphs.throughput,
+    "limits": limits.rows,
     "jobs": jobs.rows,
     "kernel": arithmetic.covariance_kernel,
     "update": arithmetic.updates,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 from gnuradio import urglq
@@ -74,3 +75,12 @@ def scene(channels: int) -> tuple[urglq.Scene, dict]:
     array = urglq.Array.ula(channels)
     truth = urglq.Scene(array, emitters, errors=urglq.ArrayErrors(gain=0.05, phase=4.5), seed=1)
     return truth, {"array": array, "look": 10.0, "interferers": jammers}
+
+
+def thread_seconds() -> dict[str, float]:
+    """Processor time by the threads' names, which for a block's thread is the block's."""
+    seconds: dict[str, float] = {}
+    for task in Path("/proc/self/task").iterdir():
+        name = (task / "comm").read_text().strip().rstrip("0123456789")
+        seconds[name] = seconds.get(name, 0) + int((task / "schedstat").read_text().split()[0]) / 1e9
+    return seconds

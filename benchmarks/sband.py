@@ -23,6 +23,7 @@ from gnuradio import urglq
 from gnuradio.urglq.cli.options import scene as scene_options
 from gnuradio.urglq.packets.receiver import QUIET_SECONDS
 from live import BACKLOG_SECONDS, keep_to_two_cores, resident_mb
+from measure import thread_seconds
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "examples/sband_receiver.grc"
 SCENE = "--waveform tone --inr 30 --errors gain-phase --skew 10ns"
@@ -44,15 +45,6 @@ def calibration() -> urglq.Calibration:
     scene_options.add_scene(parser, "experiment")
     parser.set_defaults(sample_rate=None)
     return urglq.Calibration(scene_options.scene(parser.parse_args(SCENE.split())).channel_gains)
-
-
-def thread_seconds() -> dict[str, float]:
-    """Processor time by the threads' names, which for a block's thread is the block's."""
-    seconds: dict[str, float] = {}
-    for task in Path("/proc/self/task").iterdir():
-        name = (task / "comm").read_text().strip().rstrip("0123456789")
-        seconds[name] = seconds.get(name, 0) + int((task / "schedstat").read_text().split()[0]) / 1e9
-    return seconds
 
 
 def play(flowgraph: Any, seconds: float, rate: float) -> dict[str, Any]:
