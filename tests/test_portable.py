@@ -7,7 +7,8 @@ from helpers import ROOT, python
 
 # As sitecustomize, it reaches the processes that a command starts too.
 NOT_POSIX = """
-import os, select, signal, socket, sys, time
+import os, select, shutil, signal, socket, sys, time
+shutil._use_fd_functions, shutil._rmtree_impl = False, shutil._rmtree_unsafe  # its own choice there
 for module, names in {
     os: "preadv pread pwrite pwritev readv writev chown fchown fchmod getuid geteuid sched_getaffinity "
         "sched_setaffinity fdatasync posix_fadvise posix_fallocate killpg nice O_NONBLOCK",

@@ -12,6 +12,8 @@ for name, beams in ("satellite_pass", 1), ("several_signals", 3), ("navigation",
     sinks = [collect(flowgraph, (former, port)) for port in range(beams)]
     first = former.settings.elevation
     flowgraph.start()
+    if hasattr(flowgraph, "flowgraph_started"):  # a Function Probe of 3.10.12 waits for it
+        flowgraph.flowgraph_started.set()
     wait_until(lambda: application.processEvents() or sinks[-1].nitems_read(0) > 24 * 4096 and widget.view)
     if name == "satellite_pass":
         wait_until(lambda: former.settings.elevation > first)

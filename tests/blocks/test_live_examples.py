@@ -12,7 +12,7 @@ from helpers import ROOT, python
 from packet_helpers import free_port
 
 PROLOGUE = f"""
-import glob, json, re, subprocess, sys; sys.path.append({str(ROOT / "tests")!r})
+import glob, json, re, subprocess, sys, time; sys.path.append({str(ROOT / "tests")!r})
 import numpy as np
 from gnuradio import blocks
 from helpers import collect, command, stop, wait_until
@@ -48,6 +48,7 @@ wait_until(lambda: flowgraph.recording.nitems_read(0) == written == beam.nitems_
 assert not glob.glob("beam-*")
 samples = np.array(beam.data())
 flowgraph.set_record(True)
+time.sleep(1)  # then another status is due, however costly the first was
 assert command("emulate", *options.split()).returncode == 0
 wait_until(lambda: flowgraph.recording.nitems_read(0) == written + 5 * 65536)
 widget = flowgraph.dashboard.widget

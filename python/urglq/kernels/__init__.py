@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import os
 import warnings
+from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -82,6 +83,6 @@ def apply_weights(streams: list[np.ndarray], weights: np.ndarray, snapshots: int
     return (native() or plain).apply_weights(streams, weights, snapshots, out)
 
 
-def are_zero(streams: list[np.ndarray], spans: list[tuple[int, int]]) -> bool:
-    """Whether contiguous complex64 streams hold only zeros from each span's start to its stop."""
-    return (native() or plain).are_zero(streams, spans)
+def are_zero(streams: Sequence[np.ndarray], spans: list[tuple[int, int]]) -> bool:
+    """Whether the streams hold only zeros from each span's start to its stop."""
+    return (native() or plain).are_zero([np.ascontiguousarray(stream, np.complex64) for stream in streams], spans)

@@ -206,7 +206,7 @@ def zero_runs(streams: Sequence[np.ndarray], gaps: Sequence[Span]) -> list[Span]
 
     A filter shortens a gap and a decimator leaves its tag too long, so ask here before leaving samples out.
     """
-    if not gaps or kernels.are_zero(list(streams), list(gaps)):
+    if not gaps or kernels.are_zero(streams, list(gaps)):
         return list(gaps)
     runs: list[Span] = []
     for start, stop in gaps:
