@@ -176,7 +176,7 @@ def variations(channels: int, stock: str) -> dict[str, tuple[tuple[int, ...], Ca
     return {
         "urglq": ((4, 10), former(method="urglq", interferers=scene(channels)[1]["interferers"]), stock, None),
         "forgetting=0.9": ((10,), former(forgetting=0.9), stock, 0.8),
-        "threads=1": ((32,), former(threads=1), "default", None),
+        "threads=2": ((32,), former(threads=2), "default", None),
         "1% lost": ((4,), partial(rate, beamformer, channels, feed=lossy), "default", None),
         "behind Calibrate": ((4,), partial(rate, calibrated, channels, feed=skewed), "default", 0.85),
         "64 bands, K=65536": ((4,), former(bands=64, snapshots=65536), "Multiply by Matrix, default buffers", 0.5),

@@ -53,7 +53,7 @@ def rows(rounds: int) -> Iterator[Row]:
     for channels in (4, 10, 32):
         solver = Solver("urglq-refined", Settings(**scene(channels)[1] | {"interferers": None}, snapshots=SNAPSHOTS))
         trials = {
-            "the sources": partial(in_flowgraph, fixed, channels, "vector_source"),
+            "the sources": partial(in_flowgraph, fixed, channels, "vector_"),
             "Multiply by Matrix": partial(in_flowgraph, fixed, channels, "multiply"),
             "Beamformer": partial(in_flowgraph, beamformer, channels, "urglq"),
             "its kernels alone": partial(alone, channels, solver.beamform),
