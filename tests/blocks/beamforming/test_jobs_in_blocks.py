@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from flows import beamform
-from gnuradio import gr, urglq
+from gnuradio import blocks, gr, urglq
 from helpers import collect, feed, gaussian, overhear, plane_waves, post, run, tag
 
 ARRAY, COUNT = urglq.Array.ula(6), 16384
@@ -122,3 +122,17 @@ def test_power_inversion_needs_only_the_number_of_channels(reference, caplog):
     np.testing.assert_array_equal(chain.weights[-1], former.weights())
     with pytest.raises(urglq.SettingError, match="needs array to be"):
         former.set_method("smi")
+
+
+def test_a_gap_in_the_training_does_not_weaken_it():
+    """The one sample that is left of a window must not stand for all of it."""
+    x, training = (plane_waves(6, [10]) * 10 * FIRST + UNWANTED).astype(np.complex64), np.roll(UNWANTED, 777, axis=1)
+    training[:, 4097:8192] = 0
+    former = urglq.beamformer(ARRAY, 14, method="smi", training=True)
+    flowgraph = gr.top_block()
+    for port, row in enumerate([*x, *training]):
+        tags = [tag(4097, "urglq_gap", 4095)] * (port >= 6)
+        flowgraph.connect(blocks.vector_source_c(row, False, 1, tags), (former, port))
+    sink = collect(flowgraph, former)
+    run(flowgraph)
+    assert len(sink.data()) == COUNT and sinr_db(np.array(sink.data()[4096:8192]), FIRST[4096:8192]) > 26

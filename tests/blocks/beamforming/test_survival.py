@@ -71,6 +71,15 @@ def test_fewer_snapshots_than_channels_is_warned_of(caplog):
     assert "fewer snapshots than channels" in caplog.text
 
 
+@SHAPES
+def test_a_silent_window_among_good_ones_keeps_the_weights_and_is_warned_of(shape, caplog):
+    x = X.copy()
+    x[:, 200:300] = 0
+    weights = beamform(shape, x, 100).weights
+    assert len(weights) == 10 and (weights[2] == weights[1]).all() and (weights[3] != weights[1]).any()
+    assert "a window is all zeros" in caplog.text
+
+
 def test_bad_weights_on_a_stream_give_way_to_the_last_good_ones(caplog):
     flowgraph, combiner = gr.top_block(), urglq.apply_weights(4, 500)
     feed(flowgraph, X, combiner)

@@ -74,6 +74,7 @@ show("unsure", good | doubt | {"wanted": -1})
 show("mended", good | doubt, good)
 show("doubted", good, good | doubt, good)
 show("second beam", good | {"beam": 1, "look": 33.0}, good | {"beam": 0}, board=urglq.dashboard(LINE, beam=1))
+show("waiting")
 board = show("stale", good)
 board.widget._drawn_at -= 3.8
 board.widget.refresh()

@@ -25,6 +25,7 @@ def test_a_healthy_receiver_gets_a_figure_and_no_warning(shown):
     assert window["warnings"] == "No warnings." and "fits" in window["figures"]
     assert re.fullmatch(r"Channel levels( \d: -(9|10) dB){4} Samples lost none", window["health"])
     assert (window["plot"], len(window["trusted"]), window["doubted"]) == ("AnglePlot", 1, [])
+    np.testing.assert_allclose(window["trusted"], [[0, 16]], atol=1)
     np.testing.assert_allclose([*window["wanted"], *window["jammers"]], [[10, 10], [-40, 30]], atol=1.5)
     assert max(window["spectrum"], key=lambda point: point[1])[0] == pytest.approx(-40, abs=1.5)
 
@@ -59,6 +60,7 @@ def test_the_gains_are_those_on_the_real_array_and_rank_the_methods_rightly(show
         ("unsure", "headline", "cannot tell"),
         ("mended", "warnings", "^A moment ago: Too many"),
         ("second beam", "figures", "Look 33.0°"),
+        ("waiting", "headline", "Waiting for status"),
         ("stale", "warnings", "No news for 4 s"),
         ("noticed", "notices", "^Calibration Refused: <two> sources Recording Recording to x: 3 MB$"),
     ],

@@ -103,6 +103,7 @@ def test_reading_can_stop_at_the_end_tag():
 def test_a_gap_counts_on_whichever_channel_it_is_tagged():
     inputs = Inputs([tag(10, "urglq_gap", 5)], [tag(12, "urglq_gap", 5)])
     assert StreamState(inputs, 2, print).read(100).gaps == [(10, 17)]
+    assert StreamState(Inputs([], [tag(12, "urglq_gap", 5)]), 2, print).read(100).gaps == [(12, 17)]
 
 
 def test_only_zeros_count_as_a_gap_behind_a_decimating_filter():

@@ -118,12 +118,13 @@ def test_the_backends_agree_on_a_drawn_history(monkeypatch, seed):
     for heard in [0], [0, 1], [1], [0, 1, 2], [0, 2]:
         true = sources[:, heard] @ sources[:, heard].conj().T + noise
         windows += [sampled(true, samples, rng) + np.outer(mean, mean.conj()) for _ in range(rng.integers(1, 11))]
+    means = mean + gaussian(rng, len(windows), size) / samples**0.5  # a measured mean is never zero
 
     def history(backend):
         monkeypatch.setenv("URGLQ_BACKEND", backend)
         kernels.native.cache_clear()
         tracker = urglq.Tracker(array, 10)
-        return [tracker.update(window, mean) for window in windows]
+        return [tracker.update(*each) for each in zip(windows, means, strict=True)]
 
     try:
         pairs = zip(history("numpy"), history("native"), strict=True)

@@ -7,8 +7,10 @@ from gnuradio.urglq import kernels
 from gnuradio.urglq.methods.offline import beamform
 from gnuradio.urglq.methods.settings import Settings
 from gnuradio.urglq.methods.training import TrainedSolver, training_covariance
+from gnuradio.urglq.methods.training.comparison import Comparison
 from helpers import gaussian, plane_waves
 from radio import Radio, sinr_db
+from scipy import linalg
 
 LOOK, K = 10, 4096
 
@@ -187,3 +189,39 @@ def test_several_beams_are_not_taken_for_stale_training():
     for beam, wanted in enumerate((s, other)):
         assert sinr_db(weights[beam].conj() @ x, wanted) > sinr_db(x, wanted) - 1
         assert not causes(solver.status(weights, beam))
+
+
+@pytest.mark.parametrize("method", ["smi", "urglq-refined"])
+def test_a_change_of_look_and_method_gives_what_a_new_solver_does(method):
+    x, training, _ = scene(r := Radio(count=K))
+    live, taught = (kernels.covariances(list(each), K) for each in (x, training))
+    changed = TrainedSolver("loaded-smi", Settings(r.array, 50))
+    changed(live, training=taught)
+    changed.change(method, Settings(r.array, LOOK))
+    new = TrainedSolver(method, Settings(r.array, LOOK))
+    weights = new(live, training=taught)[0]
+    np.testing.assert_allclose(changed(live)[0], weights)
+    assert changed.status(weights[0]).sources == new.status(weights[0]).sources
+
+
+def test_the_comparison_is_a_generalised_eigenproblem():
+    wanted, jammer = (plane_waves(5, [12, -30]) * [3, 30]).T
+    training = np.eye(5) + np.outer(jammer, jammer.conj())
+    live = training + np.outer(wanted, wanted.conj())
+    found = Comparison(live[None], training[None], K, K)
+    growths, vectors = linalg.eigh(live, training)
+    assert (found.sources[0], found.excess[0]) == (1, pytest.approx(growths[-1] - 1, rel=1e-3))
+    assert abs(np.vdot(found.responses[0], vectors[:, -1])) == pytest.approx(1, abs=1e-3)
+    assert np.vdot(found.responses[0], found.weights[0]) == pytest.approx(1, abs=1e-3)
+    (weights,), (power,) = found.toward(wanted[None])
+    best = np.linalg.solve(training, wanted)
+    np.testing.assert_allclose(weights * np.vdot(wanted, best), best, rtol=1e-3)
+    assert power == pytest.approx(1 / np.vdot(wanted, best).real, rel=1e-3)
+
+
+@pytest.mark.parametrize("wanted_db", [-40, 20])
+def test_the_signal_comes_out_at_its_level_and_the_status_has_its_sinr(wanted_db):
+    x, training, s = scene(r := Radio(), wanted_db)
+    result = beamform(x, r.array, 12, training=training)
+    assert np.vdot(result.weights[-1], r.wave(12, 0, 1)) == pytest.approx(1, abs=0.2)
+    assert wanted_db < 0 or result.status.sinr_db == pytest.approx(sinr_db(result.samples, s), abs=0.5)
