@@ -128,11 +128,12 @@ def test_a_gap_in_the_training_does_not_weaken_it():
     """The one sample that is left of a window must not stand for all of it."""
     x, training = (plane_waves(6, [10]) * 10 * FIRST + UNWANTED).astype(np.complex64), np.roll(UNWANTED, 777, axis=1)
     training[:, 4097:8192] = 0
-    former = urglq.beamformer(ARRAY, 14, method="smi", training=True)
+    former = urglq.beamformer(ARRAY, 14, method="smi", training=True, weights_output=True)
     flowgraph = gr.top_block()
     for port, row in enumerate([*x, *training]):
         tags = [tag(4097, "urglq_gap", 4095)] * (port >= 6)
         flowgraph.connect(blocks.vector_source_c(row, False, 1, tags), (former, port))
-    sink = collect(flowgraph, former)
+    beam, weights = collect(flowgraph, former), collect(flowgraph, (former, 1), 6)
     run(flowgraph)
-    assert len(sink.data()) == COUNT and sinr_db(np.array(sink.data()[4096:8192]), FIRST[4096:8192]) > 26
+    assert len(beam.data()) == COUNT
+    np.testing.assert_allclose(weights.data()[6:12], weights.data()[:6], atol=5e-4)

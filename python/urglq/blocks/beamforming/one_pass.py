@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..runtime.base import PRODUCED, SAMPLE, vector
+from ..streams.state import StreamState
 from .adaptive import AdaptiveBlock
 from .beam import Beam
 from .estimator import Estimates, Estimator, to_items
@@ -27,7 +28,9 @@ class OnePassBlock(AdaptiveBlock):
         self._own = settings.timing == "own"
         self._reader = WindowReader(self, settings)
         self._estimator = Estimator(settings, self.warn)
-        self._trainer = Estimator(settings, _of_training(self.warn)) if settings.training else None
+        warn = _of_training(self.warn)
+        self._trainer = Estimator(settings, warn) if settings.training else None
+        self._training_tags = StreamState(self.gateway, channels, warn, settings.sample_rate, first_port=channels)
         self._beam = Beam(self, self._reader, settings)
         self._side_ports = [Output(self, port) for port in range(settings.beams, len(outputs))]
         self._ports = self._beam.ports + self._side_ports
@@ -41,6 +44,7 @@ class OnePassBlock(AdaptiveBlock):
         self._estimator.reset()
         if self._trainer:
             self._trainer.reset()
+            self._training_tags.reset()
         self._beam.reset()
         self._is_marked = False
         if self._covariance_port:
@@ -70,7 +74,8 @@ class OnePassBlock(AdaptiveBlock):
         reader, beam = self._reader, self._beam
         self._estimator.read_news(dataclasses.replace(chunk, streams=chunk.streams[: self._channels]))
         if self._trainer:
-            self._trainer.read_news(dataclasses.replace(chunk, streams=chunk.streams[self._channels :]))
+            news = chunk.news._replace(gaps=self._training_tags.read(len(chunk)).gaps)
+            self._trainer.read_news(dataclasses.replace(chunk, streams=chunk.streams[self._channels :], news=news))
         for port in self._side_ports:
             port.pass_tags(chunk, chunk.offset - chunk.held, reader.snapshots)
         if self._own:

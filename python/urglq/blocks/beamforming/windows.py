@@ -40,7 +40,7 @@ class WindowReader:
 
     def __init__(self, block: Block, settings: BlockSettings) -> None:
         elements, self.snapshots = settings.array.channels, settings.snapshots
-        self.channels = elements * (1 + settings.training)  # the tags of training inputs are not read
+        self.channels = elements * (1 + settings.training)
         self._most_windows = windows_per_call(elements, settings.bands)
         self.held = 0
         self._gateway = block.gateway

@@ -57,7 +57,7 @@ class News(NamedTuple):
 
 
 class StreamState:
-    """Follows the tags on a block's first `channels` inputs.
+    """Follows the tags on `channels` inputs of a block, from `first_port` on.
 
     A `sample_rate` that the user typed wins over rx_rate tags, which keep their old scale behind a stock decimator,
     and rescales the gaps' lengths. `frequency` holds only until a tag gives another.
@@ -70,9 +70,10 @@ class StreamState:
         warn: Callable[[str, str], None],
         sample_rate: float | None = None,
         frequency: float | None = None,
+        first_port: int = 0,
     ) -> None:
         self.sample_rate, self.frequency = sample_rate, frequency
-        self._gateway, self._ports, self._warn = gateway, range(channels), warn
+        self._gateway, self._ports, self._warn = gateway, range(first_port, first_port + channels), warn
         self._typed_rate, self._gap_scale = sample_rate, 1.0
         self._tunings: dict[int, float] = {}
         self._position = 0  # our own count, because the ports' counts may part across lock() and unlock()
