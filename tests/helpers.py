@@ -76,13 +76,14 @@ def tag(offset, key, value):
 
 
 def feed(flowgraph, samples, *blocks, tags=(), repeat=False):
-    """Play channels x count samples into each block's first inputs, with `tags` on every channel."""
+    """Play channels x count samples into each block's first inputs, with `tags` on each; return the sources."""
     from gnuradio import blocks as stock
 
-    for channel, row in enumerate(samples):
-        source = stock.vector_source_c(row, repeat, 1, list(tags))
+    sources = [stock.vector_source_c(row, repeat, 1, list(tags)) for row in samples]
+    for channel, source in enumerate(sources):
         for block in blocks:
             flowgraph.connect(source, (block, channel))
+    return sources
 
 
 def collect(flowgraph, endpoint, length=1):

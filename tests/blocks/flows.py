@@ -4,7 +4,7 @@ import itertools
 from types import SimpleNamespace
 
 import numpy as np
-from gnuradio import blocks, gr, urglq
+from gnuradio import gr, urglq
 from helpers import collect, feed, run
 
 ESTIMATING = ("forgetting", "forward_backward")
@@ -31,8 +31,9 @@ def build(shape, samples, snapshots, tags=(), timing="own", max_items=None, **se
         takers = [covariance, combiner]
         flowgraph.connect(covariance, solver, (combiner, channels))
         ends = combiner, covariance, solver
+    sources = []
     if isinstance(samples, np.ndarray):
-        feed(flowgraph, samples, *takers, tags=tags)
+        sources = feed(flowgraph, samples, *takers, tags=tags)
     else:
         for taker, channel in itertools.product(takers, range(channels)):
             flowgraph.connect((samples, channel), (taker, channel))
@@ -45,7 +46,7 @@ def build(shape, samples, snapshots, tags=(), timing="own", max_items=None, **se
         collect(flowgraph, end, length)
         for end, length in zip(ends, (1, bands * channels**2, bands * channels), strict=True)
     ]
-    return SimpleNamespace(flowgraph=flowgraph, solver=solver, sinks=sinks, channels=channels)
+    return SimpleNamespace(flowgraph=flowgraph, solver=solver, sources=sources, sinks=sinks, channels=channels)
 
 
 def results(flow):
@@ -69,10 +70,8 @@ def beamform(shape, samples, snapshots, max_items=None, **settings):
 
 def beams_of_two_runs(former, samples):
     """The same samples twice, with the flowgraph ended and started again between."""
-    flowgraph, sources = gr.top_block(), [blocks.vector_source_c(row) for row in samples]
-    for channel, source in enumerate(sources):
-        flowgraph.connect(source, (former, channel))
-    sink = collect(flowgraph, former)
+    flowgraph = gr.top_block()
+    sources, sink = feed(flowgraph, samples, former), collect(flowgraph, former)
     for _ in range(2):
         for source in sources:
             source.rewind()

@@ -86,6 +86,7 @@ def test_taps_make_an_equaliser_and_the_move_is_told(tmp_path):
     options = "--splitter --taps 21 --snapshots 8192 --sample-rate 1e6 --frequency 1e9 --out rig.json --overwrite"
     result = calibrate(tmp_path, through(late, heard(wide_band(20000), snr_db=30)), *options.split())
     assert (result.returncode, result.stderr) == (0, "")
+    assert "measured at 1000 MHz" in result.stdout
     assert re.search(r"(?s) 0\.(30|29)\d\n.*match to -[45]\d dB.*moves .* and 0\.30 samples", result.stdout)
     saved = urglq.Calibration.load(tmp_path / "rig.json")
     assert (saved.taps, saved.sample_rate) == (21, 1e6)

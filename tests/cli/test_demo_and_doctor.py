@@ -2,11 +2,13 @@
 
 import argparse
 import json
+import warnings
 
 import pytest
 from gnuradio import urglq
 from gnuradio.urglq.blocks.runtime import shortcuts
 from gnuradio.urglq.cli import demo, doctor
+from gnuradio.urglq.cli.main import main
 from gnuradio.urglq.kernels import bands
 
 
@@ -24,6 +26,22 @@ def test_each_option_of_the_demo_changes_its_result(tmp_path, monkeypatch, capsy
         run()
     second = run("--overwrite", "--seed", "1")
     assert b"<svg" in first[1] and first[0] != second[0] and first[1] != second[1]
+
+
+def test_the_demo_numbers_its_pictures_unless_it_may_overwrite(tmp_path, monkeypatch):
+    monkeypatch.setattr(demo, "WINDOWS", 1)
+    monkeypatch.chdir(tmp_path)
+    (first := tmp_path / "urglq-demo.png").write_text("mine")
+    assert main(["demo"]) == 0 and first.read_text() == "mine"
+    assert main(["demo", "--overwrite"]) == 0 and first.read_bytes() == (tmp_path / "urglq-demo-2.png").read_bytes()
+
+
+def test_the_doctor_says_why_the_backend_is_numpy(monkeypatch):
+    monkeypatch.setattr(doctor.kernels, "native", lambda: None)
+    assert "unset URGLQ_BACKEND" in doctor._backend()[0].cure
+    monkeypatch.setattr(doctor.kernels, "native", lambda: warnings.warn("not built; so NumPy", stacklevel=1))
+    (finding,) = doctor._backend()
+    assert finding.value == "numpy: not built" and "libeigen3-dev" in finding.cure
 
 
 @pytest.mark.parametrize("variable, cure", [("", "report this"), ("thread,buffers,release", "unset URGLQ_SHORTCUTS")])

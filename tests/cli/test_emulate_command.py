@@ -68,6 +68,15 @@ def test_a_recording_goes_out_as_it_is_and_no_faster_than_its_rate(emulate, reco
     assert result["seconds"] >= 0.05
 
 
+@pytest.mark.parametrize(("peak", "sent_peak"), [(0, 0), (0.5, 0.5), (2**-20, 0.5), (300, 300 / 1024)])
+def test_a_recording_that_does_not_suit_integers_is_scaled(emulate, link, tmp_path, peak, sent_peak):
+    np.full((100, 2), peak, np.complex64).tofile(tmp_path / "x.iq")
+    emulate(
+        tmp_path / "x.iq", *f"--channels 2 --sample-type cf32 --framing none --port {link.getsockname()[1]}".split()
+    )
+    assert np.frombuffer(b"".join(heard(link)), "<i2").max() == 32768 * sent_peak
+
+
 def test_the_scene_has_its_emitters_where_they_were_asked_for(emulate, link):
     scene = "--look", 20, "--interferers", -35, "--snr", 10, "--inr", 20
     emulate(*scene, "--sample-rate", 1e5, "--seconds", 0.05, "--port", link.getsockname()[1])

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from flows import build
-from gnuradio.urglq.blocks.beamforming import adapter, adaptive, status_message
-from gnuradio.urglq.methods.status import Doubt, Status
+from gnuradio.urglq.blocks.beamforming import adapter, adaptive, clipping, wideband_watch
+from gnuradio.urglq.methods.status import Doubt
 from helpers import gaussian, line_samples, overhear, plane_waves, run, tag
 
 SHAPES = pytest.mark.parametrize("shape", ["beamformer", "chain"])
@@ -74,6 +74,13 @@ def test_repeated_extremes_alone_are_not_clipping(x, caplog):
     assert not clips(finished("beamformer", x)[0]) and "clip" not in caplog.text
 
 
+def test_coarse_samples_are_searched_for_clipping_only_now_and_then(monkeypatch):
+    looks, share = [], clipping.clipped_share
+    monkeypatch.setattr(clipping, "clipped_share", lambda samples: looks.append(1) or share(samples))
+    finished("beamformer", np.tile(np.round(X[:, :4096] / 60), 300), 4096, 4096)
+    assert len(looks) == 2 * 4  # at the start and after 2^20 samples, on each channel
+
+
 @pytest.mark.parametrize("max_items", [1024, 10**7])
 def test_the_doubt_ends_after_the_clipping(max_items, caplog):
     x = np.hstack([clipped(X[:, :4096], 30), X, X])
@@ -116,6 +123,15 @@ def test_unlike_channels_bring_the_advice_to_use_bands(shape, skew, caplog):
     assert shape == "chain" or ("wideband" in [doubt.cause for doubt in solver.status().doubts]) == bool(skew)
 
 
+def test_a_scene_that_only_once_looks_wide_is_not_warned_of(monkeypatch):
+    answers, warned = iter([Doubt("wideband", "Wide."), None] * 2), []
+    monkeypatch.setattr(wideband_watch, "wideband_doubt", lambda *_: next(answers))
+    watch = wideband_watch.WidebandWatch(lambda *warning: warned.append(warning))
+    for _ in range(2):
+        watch.follow(list(X[:, :4096]), np.ones(4))
+    assert not (warned or watch.doubt) and len(list(answers)) == 2
+
+
 def test_a_passing_doubt_is_not_warned_of(monkeypatch, caplog):
     status, doubts = adapter.Solver.status, [Doubt("multipath", "echoes")]
     monkeypatch.setattr(
@@ -128,21 +144,12 @@ def test_a_passing_doubt_is_not_warned_of(monkeypatch, caplog):
 
 
 @SHAPES
-def test_the_status_follows_the_scene_under_hold(shape):
-    solver, _ = finished(shape, np.hstack([X[:, :4096], line_samples(4, [10, 50], [10, 30], 4096)]), hold=True)
+@pytest.mark.parametrize("bands", [1, 4])
+def test_the_status_follows_the_scene_under_hold(shape, bands):
+    x = np.hstack([X[:, :4096], line_samples(4, [10, 50], [10, 30], 8192)])
+    solver, _ = finished(shape, x, hold=True, bands=bands, tags=[tag(12287, "urglq_end", True)])
     jammer = solver.status().sources[0]
     assert jammer.angle == pytest.approx(50, abs=1) and jammer.gain_db > -30
-
-
-def test_a_doubts_sentence_is_reworded_only_now_and_then(monkeypatch):
-    wording = status_message.SteadyWording()
-
-    def said(*doubt):
-        return wording(Status((), 1, 0, False, (Doubt(*doubt),))).doubts[0].text
-
-    assert [said("clipping", "1%", 0), said("clipping", "2%", 0), said("clipping", "3%", 1)] == ["1%", "1%", "3%"]
-    monkeypatch.setattr(status_message, "REWORDING_SECONDS", 0)
-    assert said("clipping", "4%", 1) == "4%"
 
 
 @SHAPES

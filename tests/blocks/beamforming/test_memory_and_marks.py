@@ -3,7 +3,7 @@
 import numpy as np
 import pmt
 import pytest
-from flows import beamform, beams_of_two_runs, build
+from flows import beamform, beams_of_two_runs, build, results
 from gnuradio import blocks, gr, urglq
 from gnuradio.urglq.blocks.beamforming import adapter
 from helpers import collect, feed, line_samples, run, tag
@@ -122,6 +122,29 @@ def test_a_quiet_stream_has_one_mark_and_the_beam_none(shape):
     flow = build(shape, X, 100, max_items=150)
     run(flow.flowgraph)
     assert [[found.offset for found in sink.tags()] for sink in flow.sinks] == [[], [0], [0]]
+
+
+@SHAPES
+def test_a_second_run_is_marked_and_weighed_as_the_first(shape):
+    flow = build(shape, X[:, :1950], 100, tags=[tag(1890, "urglq_gap", 500)], method="urglq-refined", forgetting=0.5)
+    run(flow.flowgraph)
+    first = results(flow)
+    for source in flow.sources:
+        source.rewind()
+    for sink in flow.sinks:
+        sink.reset()
+    run(flow.flowgraph)
+    assert len(first.beam) == 1900 and np.array_equal(results(flow).beam, first.beam)
+    assert all("urglq_windows" in [str(each.key) for each in sink.tags()] for sink in flow.sinks[1:])
+
+
+def test_a_mark_that_cannot_be_read_does_not_stop_apply_weights():
+    flowgraph, combiner = gr.top_block(), urglq.apply_weights(4, 2000)
+    feed(flowgraph, X, combiner)
+    flowgraph.connect(blocks.vector_source_c([0, 1, 0, 0], False, 4, [tag(0, "urglq_windows", "junk")]), (combiner, 4))
+    sink = collect(flowgraph, combiner)
+    run(flowgraph)
+    np.testing.assert_array_equal(sink.data(), X[1])
 
 
 def chain(sizes, between=None, array=ARRAY, **estimating):

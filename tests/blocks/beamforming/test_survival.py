@@ -69,6 +69,8 @@ def test_nan_does_not_enter_the_memory():
 def test_fewer_snapshots_than_channels_is_warned_of(caplog):
     assert len(beamform("beamformer", X[:, :30], 3).weights) == 10
     assert "fewer snapshots than channels" in caplog.text
+    caplog.clear()
+    assert len(beamform("beamformer", X[:, :30], 3, forgetting=0.9).weights) == 10 and "fewer" not in caplog.text
 
 
 @SHAPES

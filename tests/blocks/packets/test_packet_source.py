@@ -1,5 +1,6 @@
 """The Packet Source in flowgraphs, fed over loopback by plain sockets and by GNU Radio's own sinks."""
 
+import re
 import signal
 import socket
 import struct
@@ -10,7 +11,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, urglq
-from gnuradio.urglq.packets import capture, inbox
+from gnuradio.urglq.packets import capture, inbox, udp
 from helpers import ROOT, collect, finish, line_samples, overhear, plane_waves, python, run, stop, wait_until
 from numpy.testing import assert_array_equal
 from packet_helpers import (
@@ -132,6 +133,24 @@ def test_silence_is_reported_with_the_place(caplog):
     with Rig() as rig:
         wait_until(lambda: "no packets for 2 s" in caplog.text)
     assert f"127.0.0.1 port {rig.source.port}" in caplog.text
+
+
+@pytest.mark.parametrize(("granted_kib", "at_start", "at_loss"), [(208, 1, 1), (8192, 0, 1), (32768, 0, 0)])
+def test_a_capped_socket_buffer_is_warned_of_with_its_cure(granted_kib, at_start, at_loss, monkeypatch, caplog):
+    monkeypatch.setattr(udp, "enlarge_buffer", lambda link: granted_kib << 10)
+    with Rig() as rig:
+        rig.send(PACKETS[:10])
+        rig.samples(10 * STEPS)
+        assert ("socket buffer" in caplog.text) == at_start
+        rig.send(PACKETS[11:])
+        rig.samples(100 * STEPS)
+    assert bool(re.search(rf"at {granted_kib} KiB.*sysctl -w net.core.rmem_max=33554432", caplog.text)) == at_loss
+
+
+def test_a_tcp_sender_that_is_not_there_is_named(caplog):
+    with Rig(port=free_port(socket.SOCK_STREAM), transport="tcp"):
+        wait_until(lambda: "no packets for 2 s" in caplog.text)
+    assert "Connection refused" in caplog.text
 
 
 def test_a_taken_port_is_refused():

@@ -186,6 +186,18 @@ def test_metadata_that_could_not_be_saved_is_saved_at_the_next_chance(tmp_path):
     assert captures(tmp_path / "x", "core:frequency") == [(0, None), (5, 1e9)]
 
 
+def test_a_pause_that_cannot_save_the_metadata_says_so(tmp_path, caplog):
+    live = Live(urglq.recording_sink(tmp_path / "x", 1), [tag(5, "rx_freq", 1e9), tag(150, "rx_freq", 2e9)])
+    live.flowgraph.start()
+    live.send(100)
+    (tmp_path / "x.sigmf-meta").write_text("being edited")
+    live.sink.set_record(False)
+    live.send(100)
+    stop(live.flowgraph)
+    assert "missing from the metadata" in caplog.text and live.sink.error
+    assert (tmp_path / "x.sigmf-meta").read_text() == "being edited"
+
+
 def test_an_overwritten_recording_keeps_its_permissions(tmp_path):
     Take(tmp_path / "x", ramp(10)).run()
     modes = dict(zip(ENDS, (0o600, 0o660), strict=True))

@@ -7,7 +7,7 @@ from gnuradio import urglq
 from gnuradio.urglq.kernels.bands import measure_bands
 from gnuradio.urglq.methods.band_spread import without_spread
 from gnuradio.urglq.methods.band_status import join
-from gnuradio.urglq.methods.bands import BandSolver
+from gnuradio.urglq.methods.bands import _SHARING_PERIOD, BandSolver
 from gnuradio.urglq.methods.offline import beamform
 from gnuradio.urglq.methods.settings import Settings
 from gnuradio.urglq.methods.status import Doubt, Source, Status
@@ -135,6 +135,14 @@ def test_no_antenna_is_spent_on_the_spread():
     spread = measure_bands(list(x), 1 << 16, 64).covariances[0, :20]
     wasteful = [urglq.solve(each, LINE, 10, method="smi").weights for each in spread]
     assert np.linalg.norm(weights) ** 2 < 0.9 * np.linalg.norm(wasteful) ** 2
+
+
+def test_the_bands_confer_often_at_first_and_then_now_and_then(monkeypatch):
+    solver, windows = BandSolver("urglq-refined", Settings(LINE, 10, bands=2)), []
+    monkeypatch.setattr(solver, "_confer", lambda weights: windows.append(window))
+    for window in range(1, 2 * _SHARING_PERIOD + 2):
+        solver(np.array([[np.eye(4), np.eye(4) * (window % 2)]]))  # one silent band must not stop the others
+    assert windows == [2**power for power in range(_SHARING_PERIOD.bit_length() + 1)]
 
 
 def test_the_samples_after_the_last_window_take_its_weights():

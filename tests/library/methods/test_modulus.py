@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import urglq
 from gnuradio.urglq.methods.modulus import ModulusRefiner
+from gnuradio.urglq.methods.modulus.envelope import Envelope
 from gnuradio.urglq.methods.offline import beamform
 from gnuradio.urglq.methods.settings import Settings
 from gnuradio.urglq.methods.status import Status
@@ -63,6 +64,13 @@ def test_the_phase_is_drawn_to_that_of_the_robust_weights():
     rows, _ = b.refined(x, b.plain * np.exp(0.03j * (np.arange(200) > 0))[:, None] + [0.1, -0.1, -0.1, 0.1] * b.plain)
     gains = (output(x, rows) * s.conj()).reshape(-1, 20 * K).mean(axis=1)
     assert np.angle(gains[0] / gains[-1]) == pytest.approx(0.03, abs=0.012)
+
+
+@pytest.mark.parametrize(("lost", "sinr"), [(0, 100), (0.4, 100), (0.6, 0)])
+def test_the_envelope_gives_the_sinr_unless_most_samples_are_lost(lost, sinr):
+    r = Bench()
+    y = (10 * r.fm() + r.noise()) * (r.rng.random(r.count) >= lost)
+    assert Envelope(y.astype(np.complex64)).sinr == pytest.approx(sinr, rel=0.05)
 
 
 def test_a_new_jammer_is_nulled_in_its_own_window():

@@ -1,11 +1,15 @@
 """The published method, its solver, and what every method promises."""
 
+import sys
 import warnings
 
 import numpy as np
 import pytest
 from gnuradio import urglq
+from gnuradio.urglq.methods import registry
 from gnuradio.urglq.methods.qcqp import correct_in_eigenbasis
+from gnuradio.urglq.methods.settings import Settings
+from gnuradio.urglq.methods.solver import Health, Solver
 from helpers import gaussian, line_samples, plane_waves, python, shared
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -30,6 +34,19 @@ def test_the_direct_solver_matches_cvxpy(seed):
     ours = vectors @ correct_in_eigenbasis(1 / values, values, vectors.conj().T @ a)
     assert np.linalg.norm(np.linalg.solve(factor, ours)) == pytest.approx(problem.value, rel=1e-6)
     np.testing.assert_allclose(ours, a + error.value, atol=2e-3)
+
+
+def test_a_missing_cvxpy_is_named_before_the_first_window(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cvxpy", None)
+    with pytest.raises(urglq.SettingError, match="needs the cvxpy package"):
+        urglq.Tracker(ARRAY, 10, method="urglq", qcqp="cvxpy")
+
+
+def test_weights_that_are_partly_not_finite_give_way_to_delay_and_sum(monkeypatch):
+    monkeypatch.setitem(registry.METHODS, "broken", lambda covariance, _: np.r_[np.nan, covariance[0, 1:]])
+    weights, health = Solver("broken", Settings(ARRAY, 10))(COVARIANCE[None])
+    np.testing.assert_allclose(weights[0], ARRAY.steering(10) / ARRAY.channels)
+    assert health[0] == Health.UNUSABLE
 
 
 def test_cvxpy_can_be_selected(backend):

@@ -38,6 +38,27 @@ def test_the_first_window_is_solved_as_solve_does_it(backend):
     np.testing.assert_allclose(tracker.update(window).weights, urglq.solve(window, ARRAY, 10).weights, atol=1e-12)
 
 
+@pytest.mark.parametrize(
+    "change", [{"array": urglq.Array.ula(4, 0.4)}, {"snapshots": 300}, {"method": "loaded-smi"}, {"look": -30}], ids=str
+)
+def test_a_change_that_outdates_the_memory_gives_what_a_new_tracker_does(backend, change):
+    tracker, window = urglq.Tracker(ARRAY, 10), covariance(response(11, 10), response(-30, 30))
+    before = tracker.update(window).weights
+    tracker.change(**change)
+    if "look" in change:  # the pool does not depend on the look, and stays
+        tracker.forget()
+    expected = urglq.Tracker(**{"array": ARRAY, "look": 10} | change).update(window).weights
+    np.testing.assert_allclose(tracker.update(window).weights, expected, atol=1e-12)
+    assert abs(expected - before).max() > 1e-6
+
+
+def test_means_that_are_chance_change_nothing(backend):
+    rng, given, plain = np.random.default_rng(0), urglq.Tracker(ARRAY, 10), urglq.Tracker(ARRAY, 10)
+    window, mean = covariance(response(11, 10), response(-30, 30)), 2 * gaussian(rng, 4) / K**0.5
+    for _ in range(40):  # in the pool, the same mean would soon be more than chance
+        np.testing.assert_allclose(given.update(window, mean).weights, plain.update(window).weights, atol=1e-12)
+
+
 def test_pooling_beats_a_short_window(backend):
     scene = response(11, 15), response(-30, 50)
     solutions = feed(urglq.Tracker(ARRAY, 10, snapshots=64), 128, *scene, samples=64)

@@ -225,3 +225,15 @@ def test_the_signal_comes_out_at_its_level_and_the_status_has_its_sinr(wanted_db
     result = beamform(x, r.array, 12, training=training)
     assert np.vdot(result.weights[-1], r.wave(12, 0, 1)) == pytest.approx(1, abs=0.2)
     assert wanted_db < 0 or result.status.sinr_db == pytest.approx(sinr_db(result.samples, s), abs=0.5)
+
+
+def test_one_of_several_beams_may_hear_the_only_new_source():
+    x, training, _ = scene(r := Radio(6, count=K))
+    solver = TrainedSolver("urglq-refined", Settings(r.array), [(LOOK, None), (50, None)])
+    weights = solver(kernels.covariances(list(x), K), training=kernels.covariances(list(training), K))[0][0]
+    assert causes(solver.status(weights, 0)) == causes(solver.status(weights, 1)) == []
+
+
+def test_a_signal_in_the_training_that_is_passed_all_the_same_is_no_doubt():
+    x, _, _ = scene(r := Radio())
+    assert causes(beamform(x, r.array, LOOK, method="delay-and-sum", training=x).status) == []

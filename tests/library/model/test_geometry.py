@@ -8,7 +8,7 @@ import pytest
 from gnuradio.urglq import Array, SettingError, UrglqWarning
 from gnuradio.urglq.model.ambiguity import empty_sector_warning, grating_lobes, grating_warning
 from gnuradio.urglq.model.array import unit_vectors
-from gnuradio.urglq.model.sky import SkyMap
+from gnuradio.urglq.model.sky import RIM, SkyMap
 from test_model import CARRIER, CLOUD, WAVELENGTH, arrival_phases
 
 
@@ -116,3 +116,18 @@ def test_an_empty_sector_names_the_source_and_the_slip_that_fits(look, words):
 def test_a_standing_panels_sky_is_the_view_from_behind_it():
     sky = SkyMap(Array.panel(3, 3, upright=True))
     np.testing.assert_allclose(sky.place([30, 0, 150], [0, -20, 0]).T, [[30, 0], [0, -20], [30, 0]], atol=1e-9)
+
+
+@pytest.mark.parametrize("upright", [False, True])
+def test_the_skys_brightest_pixel_is_where_the_weights_look(upright):
+    sky = SkyMap(array := Array.panel(4, 4, 0.4, upright=upright))
+    image = sky.pattern_db(array.steering(35, 40) / 16)
+    row, column = np.unravel_index(np.nanargmax(image), image.shape)
+    np.testing.assert_allclose(RIM * (np.add([column, row], 0.5) * 2 / len(image) - 1), sky.place(35, 40)[:, 0], atol=2)
+    assert np.nanmax(image) == pytest.approx(0, abs=0.1)
+
+
+def test_an_arrays_positions_cannot_be_changed_behind_its_back():
+    for array in Array.ula(4), Array.ula(4).scaled(2), Array.ula(4).at_elevation(10):
+        with pytest.raises(ValueError, match="read-only"):
+            array.positions[0] = 1

@@ -321,6 +321,7 @@ def test_a_wildcard_that_also_matches_other_files(tmp_path):
     ("options", "complaint"),
     [
         ({"axes": "channel,row"}, "axes must"),
+        ({"axes": "iq,iq,time"}, "axes must"),
         ({"axes": "frame,channel,time"}, "4 x 2000, not frame x channel x time"),
         ({"axes": "iq,time"}, "--axes"),
         ({"channel_axis": 2}, "--channel-axis"),

@@ -39,6 +39,7 @@ SPELLINGS = {
     "trailing commas": CLEAN.replace("\n", ",\n"),
     "times": with_first_column("Time (s)", lambda n: n * 1e-6),
     "a pandas index": with_first_column("", str),
+    "a pandas index of times": with_first_column("", lambda n: n * 1e-6),
     "all I, then all Q": "I0,I1,I2,I3,Q0,Q1,Q2,Q3\n"
     + "".join(",".join(map(str, row)) + "\n" for row in np.vstack([X.real, X.imag]).T.tolist()),
     "MATLAB's complex": complex_cells(lambda z: f"{z.real}{z.imag:+}i"),
