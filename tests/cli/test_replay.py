@@ -257,6 +257,17 @@ def test_power_inversion_needs_no_look_or_geometry_and_keeps_its_reference(run):
     assert np.var(np.load("y.npy")) < 3 and np.load("w.npy")[0, 2] == pytest.approx(1)
 
 
+def test_power_inversion_names_directions_if_it_has_a_geometry(run, blocks):
+    run("replay", "--method power-inversion --spacing 0.5")
+    assert blocks[0].status().sources[0].angle == pytest.approx(-35, abs=1)
+
+
+def test_a_blocks_warning_is_worded_as_the_commands_own(run):
+    x = X.copy()
+    x[:, 1024:2048] = 0
+    assert len(re.findall(r"(?m)^(urglq: )?warning: a window is all zeros", run("replay", AIM, x)["stderr"])) == 1
+
+
 def test_training_keeps_the_signal_from_being_cancelled(tmp_path, run, refusal_of):  # noqa: F811
     x, signals = scene([13, -35], [25, 30])
     gains = np.array([[1], [1j], [-1], [0.8]], "c8")

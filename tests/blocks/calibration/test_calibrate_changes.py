@@ -164,6 +164,7 @@ def test_undoing_the_first_measurement_takes_its_file_out_of_use_and_spares_a_st
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.1.json", "b.json"]
     assert (tmp_path / "b.json").read_text() == "mine"
     assert "not as it was last written" in caplog.text
+    assert not block.undo() and "no earlier calibration" in caplog.text
 
 
 def test_a_restart_of_the_stream_starts_the_measurement_again():

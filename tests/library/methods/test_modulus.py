@@ -73,6 +73,12 @@ def test_the_envelope_gives_the_sinr_unless_most_samples_are_lost(lost, sinr):
     assert Envelope(y.astype(np.complex64)).sinr == pytest.approx(sinr, rel=0.05)
 
 
+def test_the_robust_weights_own_phase_turns_the_result_and_nothing_else():
+    r = Bench(count=4 * K)
+    x = r.hear(r.wave(12, 10, r.fm()), r.wave(-30, -5, r.noise()))
+    np.testing.assert_allclose(r.refined(x, 1j * r.plain)[0], 1j * r.refined(x)[0], atol=1e-4)
+
+
 def test_a_new_jammer_is_nulled_in_its_own_window():
     b = Bench()
     x = b.hear(b.wave(12, 20, s := b.fm()), b.wave(-40, 25, b.noise() * (b.time >= 11 * K)))

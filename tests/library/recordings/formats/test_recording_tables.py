@@ -157,6 +157,13 @@ def test_ila_gaps_are_left_out_and_joined_windows_get_a_warning(table):
         assert table("\n".join(lines)).tolist() == [[1 + 2j, 3 - 1j]]
 
 
+def test_a_wide_probe_is_one_sample_only_if_it_is_signed(table):
+    text = bus_export("i[31:0],q[31:0]", "70000,1", "2,3")
+    assert table(text.replace("HEX", "SIGNED")).tolist() == [[70000 + 1j, 2 + 3j]]
+    with pytest.raises(SettingError, match="may hold several samples"):
+        table(text)
+
+
 def test_digit_grouping_is_read_only_where_it_is_clear(table):
     assert table("I;Q\n1.234,5;-2\n0,5;1.000\n").tolist() == [[1234.5 - 2j, 0.5 + 1000j]]
     with pytest.raises(DataError, match="decimal or a thousand"):
