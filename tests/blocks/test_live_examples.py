@@ -12,7 +12,7 @@ from helpers import ROOT, python
 from packet_helpers import free_port
 
 PROLOGUE = f"""
-import glob, json, re, subprocess, sys, time; sys.path.append({str(ROOT / "tests")!r})
+import glob, json, re, subprocess, sys; sys.path.append({str(ROOT / "tests")!r})
 import numpy as np
 from gnuradio import blocks
 from helpers import collect, command, stop, wait_until
@@ -41,14 +41,14 @@ from sband_receiver import sband_receiver
 flowgraph = sband_receiver()
 beam = collect(flowgraph, flowgraph.beamformer)
 flowgraph.start()
-options = f"--waveform tone --inr 30 --loss 0.01 --sample-rate 1e6 --seconds 0.3 --port {flowgraph.receiver.port}"
+options = "--waveform tone --carriers 0.1 0 --inr 30 --loss 0.01 --sample-rate 1e6 --seconds 0.3"
+options += f" --port {flowgraph.receiver.port}"
 assert command("emulate", *options.split()).returncode == 0
 written = 4 * 65536 - 64  # the filter bank holds the rest
 wait_until(lambda: flowgraph.recording.nitems_read(0) == written == beam.nitems_read(0))
 assert not glob.glob("beam-*")
 samples = np.array(beam.data())
 flowgraph.set_record(True)
-time.sleep(1)  # then another status is due, however costly the first was
 assert command("emulate", *options.split()).returncode == 0
 wait_until(lambda: flowgraph.recording.nitems_read(0) == written + 5 * 65536)
 widget = flowgraph.dashboard.widget
