@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import DataError, check_int
 from ..model.array import Array
+from ..model.tuning import same_tuning
 from .channels.streams import Streams, chained, stacked
 from .request import Request
 from .sigmf_geometry import Geometry
@@ -146,7 +147,8 @@ def side_by_side(request: Request, parts: Sequence[Recording]) -> Recording:
     rates = {part.sample_rate for part in parts} - {None}
     if len(rates) > 1:
         raise DataError(f"its channels have different sample rates: {', '.join(f'{rate:.12g}' for rate in rates)} Hz")
-    if len({part.frequency for part in parts} - {None}) > 1:
+    tunings = [part.frequency for part in parts if part.frequency]
+    if tunings and not same_tuning(min(tunings), max(tunings)):
         request.warn("its channels were tuned to different frequencies")
     breaks = {tuple((segment.start, segment.lost) for segment in part.segments if segment.lost) for part in parts}
     if len(breaks) > 1 or len({part.segments[0].time for part in parts} - {None}) > 1:
