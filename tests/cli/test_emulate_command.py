@@ -77,6 +77,12 @@ def test_a_recording_that_does_not_suit_integers_is_scaled(emulate, link, tmp_pa
     assert np.frombuffer(b"".join(heard(link)), "<i2").max() == 32768 * sent_peak
 
 
+def test_a_gain_that_clips_is_warned_of(recording, link, capsys, monkeypatch):
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    assert main(["emulate", *map(str, recording), "--gain", "20", "--port", str(link.getsockname()[1])]) == 0
+    assert capsys.readouterr().err.count("samples clip at full scale") == 1
+
+
 def test_the_scene_has_its_emitters_where_they_were_asked_for(emulate, link):
     scene = "--look", 20, "--interferers", -35, "--snr", 10, "--inr", 20
     emulate(*scene, "--sample-rate", 1e5, "--seconds", 0.05, "--port", link.getsockname()[1])
@@ -259,6 +265,11 @@ def test_every_format_carries_the_same_scene(sent, options, settings):
     assert heard.mean() > 0.7 and heard.all() == ("--loss" not in options)
     assert all(length >= 3 * 91 for _, length in got.gaps) or "--burst" not in options
     assert len(max(by_port.popitem()[1], key=len)) > (8900 if "--mtu" in options else 1400)
+
+
+def test_twelve_bit_packets_carry_the_scene_to_within_a_step(sent):
+    got = receive(sent("--seconds 0.01 --framing vita49 --packet-type ci12")[5005], 4, "vita49").samples[:, :9000]
+    np.testing.assert_allclose(got, scene_samples(sent, "", 0.01)[:, :9000], atol=2**-11)
 
 
 def test_the_gain_the_frequency_and_the_seed(sent):

@@ -265,7 +265,7 @@ def test_power_inversion_names_directions_if_it_has_a_geometry(run, blocks):
 def test_a_blocks_warning_is_worded_as_the_commands_own(run):
     x = X.copy()
     x[:, 1024:2048] = 0
-    assert len(re.findall(r"(?m)^(urglq: )?warning: a window is all zeros", run("replay", AIM, x)["stderr"])) == 1
+    assert run("replay", AIM, x)["stderr"].count("urglq: warning: a window is all zeros") == 1
 
 
 def test_training_keeps_the_signal_from_being_cancelled(tmp_path, run, refusal_of):  # noqa: F811

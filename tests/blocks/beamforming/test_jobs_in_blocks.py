@@ -105,6 +105,24 @@ def test_training_keeps_a_misplaced_signal_from_being_cancelled(bands):
     np.testing.assert_array_equal(sink.data(), trained)
 
 
+def test_under_training_a_silent_window_and_hold_keep_the_weights():
+    x = (plane_waves(6, [10]) * 10 * FIRST + UNWANTED).astype(np.complex64)
+    x[:, :4096] = 0
+    former = urglq.beamformer(ARRAY, 14, method="smi", training=True, hold=True)
+    assert former.status() is None
+    beam = outputs(former, np.vstack([x, np.roll(UNWANTED, 777, axis=1)]))[0]
+    np.testing.assert_allclose(beam, former.weights().conj() @ x, atol=1e-3)
+    assert sinr_db(beam[4096:], FIRST[4096:]) > 26
+
+
+def test_a_restart_makes_the_constant_modulus_start_afresh():
+    fm = np.exp(1j * np.cumsum(0.2 * np.sign(FIRST.real)))
+    x = (plane_waves(6, [12]) * 10 * fm + UNWANTED).astype(np.complex64)
+    tags = [tag(COUNT, "urglq_restart", True), tag(2 * COUNT - 1, "urglq_end", True)]
+    beam = outputs(urglq.beamformer(ARRAY, 10, signal="constant-modulus"), np.tile(x, 2), tags=tags)[0]
+    np.testing.assert_array_equal(beam[COUNT:], beam[:COUNT])
+
+
 def test_a_covariance_from_another_recording_trains_too():
     former = urglq.beamformer(ARRAY, 14, method="smi")
     former.train(urglq.sample_covariance(UNWANTED), COUNT)

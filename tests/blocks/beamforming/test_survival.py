@@ -82,6 +82,30 @@ def test_a_silent_window_among_good_ones_keeps_the_weights_and_is_warned_of(shap
     assert "a window is all zeros" in caplog.text
 
 
+def test_a_bad_sample_among_bands_counts_as_zero(caplog):
+    x = X.copy()
+    x[1, 700] = np.nan
+    beam = beamform("beamformer", x, 500, bands=4).beam
+    assert len(beam) == 996 and np.isfinite(beam).all() and "1 samples were NaN or infinite" in caplog.text
+
+
+def test_a_status_that_fails_does_not_stop_the_beam(monkeypatch, caplog):
+    monkeypatch.setattr(adaptive.Adapter, "status", lambda *_: 1 / 0)
+    flow = build("beamformer", X, 250)
+    statuses = overhear(flow.flowgraph, flow.solver, "status")
+    run(flow.flowgraph)
+    assert len(results(flow).beam) == 1000 and not statuses() and "no status for this window" in caplog.text
+
+
+def test_the_last_weights_are_sent_though_their_pace_is_used_up(monkeypatch):
+    monkeypatch.setattr(adaptive, "WEIGHTS_PER_SECOND", 1e-9)
+    flow, sent = build("beamformer", np.tile(X, 3), 10), []
+    overhear(flow.flowgraph, flow.solver, "weights")
+    monkeypatch.setattr(flow.solver, "_send_weights", sent.append)
+    run(flow.flowgraph)
+    assert len(sent) == adaptive.WEIGHTS_BURST + 1 and (sent[-1] == results(flow).weights[-1]).all()
+
+
 def test_bad_weights_on_a_stream_give_way_to_the_last_good_ones(caplog):
     flowgraph, combiner = gr.top_block(), urglq.apply_weights(4, 500)
     feed(flowgraph, X, combiner)

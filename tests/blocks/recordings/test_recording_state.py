@@ -198,6 +198,14 @@ def test_a_pause_that_cannot_save_the_metadata_says_so(tmp_path, caplog):
     assert (tmp_path / "x.sigmf-meta").read_text() == "being edited"
 
 
+def test_what_sigmf_cannot_hold_is_warned_of_and_every_sample_is_kept(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("gnuradio.urglq.recordings.sigmf_writer.MAX_MARKS", 3)
+    tags = [tag(0, "rx_rate", 1e6), tag(5, "rx_rate", 2e6), *(tag(10 * n, "rx_freq", n * 1e9) for n in range(1, 6))]
+    Take(tmp_path / "x", ramp(100), tags).run()
+    assert "the sample rate changed" in caplog.text and "retunes and gaps are noted" in caplog.text
+    assert len(captures(tmp_path / "x")) == 1 + 3 and np.array_equal(played(tmp_path / "x")[0], ramp(100))
+
+
 def test_an_overwritten_recording_keeps_its_permissions(tmp_path):
     Take(tmp_path / "x", ramp(10)).run()
     modes = dict(zip(ENDS, (0o600, 0o660), strict=True))

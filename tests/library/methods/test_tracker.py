@@ -52,6 +52,22 @@ def test_a_change_that_outdates_the_memory_gives_what_a_new_tracker_does(backend
     assert abs(expected - before).max() > 1e-6
 
 
+def test_a_change_to_the_same_settings_changes_nothing(backend):
+    changed, kept = urglq.Tracker(ARRAY, 10), urglq.Tracker(ARRAY, 10)
+    scene = response(11, 25), response(-30, 25)
+    for tracker in changed, kept:
+        feed(tracker, 8, scene[0])
+    changed.change(look=10, order=5)
+    np.testing.assert_allclose(feed(changed, 3, *scene)[-1].weights, feed(kept, 3, *scene)[-1].weights, atol=1e-9)
+
+
+def test_very_unlike_channels_are_told_to_be_calibrated(backend):
+    gains = np.exp(0.45j * np.array([1, -1, 0, 1, -1, -1, 1, 0]))
+    sources = gains[:, None] * plane_waves(8, [10, -30, 50]) * [5, 100, 30]
+    solution = urglq.solve(np.eye(8) + sources @ sources.conj().T, urglq.Array.ula(8), 10)
+    assert "The channels differ much" in " ".join(doubt.text for doubt in solution.doubts)
+
+
 def test_means_that_are_chance_change_nothing(backend):
     rng, given, plain = np.random.default_rng(0), urglq.Tracker(ARRAY, 10), urglq.Tracker(ARRAY, 10)
     window, mean = covariance(response(11, 10), response(-30, 30)), 2 * gaussian(rng, 4) / K**0.5

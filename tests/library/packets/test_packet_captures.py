@@ -132,3 +132,15 @@ def test_a_fragment_that_differs_from_the_one_in_its_place_starts_a_new_datagram
     others = [ip for packet in PACKETS[2:] for ip in ip_packets(packet, 5005)]
     path.write_bytes(pcap_file([*stale[1:], *fresh[::-1][:1], fresh[0], fresh[1], *others], 101))
     assert_array_equal(read_capture(path).samples, SAMPLES[:, 100:])
+
+
+def test_ipv6_fragments_are_joined(path):
+    def fragments(number, datagram):
+        whole = struct.pack(">HHHH", 40000, 5005, 8 + len(datagram), 0) + datagram
+        for start in range(0, len(whole), 600):
+            body = struct.pack(">BxHI", 17, start | (start + 600 < len(whole)), number) + whole[start : start + 600]
+            header = struct.pack(">IHBB", 6 << 28, len(body), 44, 64) + (bytes(15) + b"\1") * 2
+            yield bytes(12) + b"\x86\xdd" + header + body
+
+    path.write_bytes(pcap_file(frame for each in enumerate(PACKETS) for frame in fragments(*each)))
+    assert_array_equal(read_capture(path).samples, SAMPLES)

@@ -290,6 +290,9 @@ def test_a_krakens_headers_give_the_frames(tmp_path):
     (tmp_path / "all.bin").write_bytes(frames[0] + kraken_frame(FRAMES[1], aligned=0))
     with pytest.warns(UrglqWarning, match="not aligned its channels in 1 of its 2 frames"):
         assert np.array_equal(read(tmp_path / "all.bin"), X[:, :400])
+    (tmp_path / "all.bin").write_bytes(frames[0] + frames[1][:-8])
+    with pytest.warns(UrglqWarning, match="last frame is incomplete"):
+        assert np.array_equal(read(tmp_path / "all.bin"), X[:, :200])
 
 
 @pytest.mark.parametrize("microphones", [2, 4, 8])
