@@ -161,6 +161,7 @@ def test_the_report_draws_what_the_samples_hold(report):
     tone = 30 * np.exp(2j * np.pi * 0.2 * np.arange(8192))
     x = responses @ [3 * gaussian(rng, 8192), tone] + gaussian(rng, 4, 8192)
     result, directions, spectra, patterns, sinr, foot = report(f"{AIM} --method urglq smi --weights w.npy", x)
+    assert foot.figure.texts[0].get_text().endswith("4 channels, window 1024, look 10°")
 
     def peak(line):
         return line.get_xdata()[np.argmax(line.get_ydata())]

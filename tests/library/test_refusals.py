@@ -23,6 +23,11 @@ LINE, PILOT = Array.ula(4), np.ones((4, 1)) * gaussian(np.random.default_rng(0),
         (lambda: measure_calibration(PILOT, Array.ula(3), 10), "3 elements, but the samples have 4"),
         (lambda: measure_calibration(PILOT, angle=10), "needs the array"),
         (lambda: Emitter(0, 0, echoes=5), "echoes must be a list"),
+        (lambda: urglq.Echo(400, 0), "an echo's angle"),
+        (lambda: urglq.Echo(0, 70), "an echo's gain_db"),
+        (lambda: urglq.Echo(0, 0, delay=-1), "an echo's delay"),
+        (lambda: urglq.Echo(0, 0, phase=400), "an echo's phase"),
+        (lambda: urglq.Echo(0, 0, elevation=91), "an echo's elevation"),
         (lambda: Scene(LINE, [Emitter(0, 0)]).set_emitters([]), "emitters must be 1"),
         (lambda: Scene(LINE, [Emitter(0, 0, "input")]).generate(10), "one stream for each"),
     ],
@@ -30,6 +35,26 @@ LINE, PILOT = Array.ula(4), np.ones((4, 1)) * gaussian(np.random.default_rng(0),
 def test_a_bad_argument_is_named(call, words):
     with pytest.raises(urglq.SettingError, match=words):
         call()
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: measure_calibration(PILOT * [[1], [1], [0], [1]]), "channel 2: dead, every sample is zero"),
+        (lambda: urglq.beamform(np.tile(PILOT, 5), LINE, bands=4, training=PILOT[:, :60]), "needs at least 64"),
+    ],
+)
+def test_samples_that_cannot_serve_are_named(call, words):
+    with pytest.raises(urglq.DataError, match=words):
+        call()
+
+
+@pytest.mark.parametrize(("key", "words"), [("channels", "must list gain_db"), ("frequency", 'no "frequency"')])
+def test_a_calibration_file_that_lacks_a_field(tmp_path, key, words):
+    Calibration([1, 1]).save(path := tmp_path / "a.json")
+    path.write_text(path.read_text().replace(f'"{key}"', '"other"'))
+    with pytest.raises(urglq.DataError, match=words):
+        Calibration.load(path)
 
 
 @pytest.mark.parametrize(

@@ -81,6 +81,12 @@ def test_a_second_run_remembers_nothing_of_the_first(told, bands):
     assert bands > 1 or isinstance(told[3], str)
 
 
+def test_a_second_run_remembers_nothing_of_the_first_training():
+    former = urglq.beamformer(ARRAY, 10, snapshots=600, method="smi", forgetting=0.9, training=True)
+    first, second = beams_of_two_runs(former, np.vstack([X, line_samples(4, [-30], [20], 2000, seed=1)]))
+    assert len(first) == 1800 and np.array_equal(first, second)
+
+
 def test_good_samples_under_a_gap_tag_still_count():
     np.testing.assert_array_equal(
         beamform("beamformer", X, 100, tags=[tag(540, "urglq_gap", 290)]).beam, beamform("beamformer", X, 100).beam
@@ -174,10 +180,12 @@ def test_a_mark_is_void_where_covariances_were_dropped(caplog):
     assert "snapshots" not in caplog.text
 
 
-def test_covariances_from_elsewhere_need_no_mark(told, caplog):
+@pytest.mark.parametrize("event", [("urglq_restart", True), ("urglq_calibration", True), ("rx_freq", 2e9)])
+def test_covariances_from_elsewhere_need_no_mark(told, caplog, event):
     windows = X.reshape(4, 4, 500).swapaxes(0, 1)
     items = (windows.conj() @ windows.swapaxes(1, 2) / 500).ravel()
-    tags = [tag(0, "urglq_windows", "junk"), tag(1, "urglq_windows", {"snapshots": 3.0}), tag(2, "urglq_restart", True)]
+    tags = [tag(0, "urglq_windows", "junk"), tag(1, "urglq_windows", {"snapshots": 3.0})]
+    tags += [tag(0, "rx_freq", 1e9), tag(2, *event)]
     flowgraph, solver = gr.top_block(), urglq.weights(ARRAY, 10, [-30], 500, "smi")
     flowgraph.connect(blocks.vector_source_c(items, False, 16, tags), solver)
     sink = collect(flowgraph, solver, 4)

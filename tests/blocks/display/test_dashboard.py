@@ -84,6 +84,7 @@ def test_a_circle_gets_a_compass_with_each_source_at_its_bearing(shown):
     window = shown["circle"]
     assert window["plot"] == "CompassPlot" and shown["circle against angle"]["plot"] == "AnglePlot"
     assert [bearing_and_radius(*window[kind])[0] for kind in ("wanted", "jammers")] == pytest.approx([130, -70], abs=1)
+    assert 0.5 < bearing_and_radius(*window["wanted"])[1] < bearing_and_radius(*window["jammers"])[1] < 1
     assert bearing_and_radius(min(window["pattern"], key=lambda point: np.hypot(*point) or 9))[1] < 0.3
     assert bearing_and_radius(max(window["spectrum"], key=lambda point: np.hypot(*point)))[0] == pytest.approx(
         -70, abs=1

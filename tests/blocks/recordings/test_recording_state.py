@@ -172,6 +172,14 @@ def test_a_writer_does_not_adopt_the_file_that_replaced_its_own(tmp_path):
         writer.open()
 
 
+def test_the_first_tuning_is_on_disk_before_any_sample(tmp_path):
+    writer = SigmfWriter(tmp_path / "x", 1)
+    writer.open()
+    writer.start_segment(Segment(0, 1e9))
+    assert json.loads(writer.meta_path.read_text())["captures"][0]["core:frequency"] == 1e9
+    writer.close()
+
+
 def test_metadata_that_could_not_be_saved_is_saved_at_the_next_chance(tmp_path):
     writer = SigmfWriter(tmp_path / "x", 1)
     writer.open()

@@ -140,9 +140,9 @@ def test_no_antenna_is_spent_on_the_spread():
 def test_the_bands_confer_often_at_first_and_then_now_and_then(monkeypatch):
     solver, windows = BandSolver("urglq-refined", Settings(LINE, 10, bands=2)), []
     monkeypatch.setattr(solver, "_confer", lambda weights: windows.append(window))
-    for window in range(1, 2 * _SHARING_PERIOD + 2):
+    for window in range(1, 3 * _SHARING_PERIOD + 2):
         solver(np.array([[np.eye(4), np.eye(4) * (window % 2)]]))  # one silent band must not stop the others
-    assert windows == [2**power for power in range(_SHARING_PERIOD.bit_length() + 1)]
+    assert windows == [*(2**power for power in range(_SHARING_PERIOD.bit_length() + 1)), 3 * _SHARING_PERIOD]
 
 
 def test_the_samples_after_the_last_window_take_its_weights():

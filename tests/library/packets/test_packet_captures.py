@@ -134,12 +134,14 @@ def test_a_fragment_that_differs_from_the_one_in_its_place_starts_a_new_datagram
     assert_array_equal(read_capture(path).samples, SAMPLES[:, 100:])
 
 
-def test_ipv6_fragments_are_joined(path):
+@pytest.mark.parametrize("is_whole", [False, True])
+def test_ipv6_datagrams_come_whole_or_in_fragments(path, is_whole):
     def fragments(number, datagram):
-        whole = struct.pack(">HHHH", 40000, 5005, 8 + len(datagram), 0) + datagram
-        for start in range(0, len(whole), 600):
-            body = struct.pack(">BxHI", 17, start | (start + 600 < len(whole)), number) + whole[start : start + 600]
-            header = struct.pack(">IHBB", 6 << 28, len(body), 44, 64) + (bytes(15) + b"\1") * 2
+        whole = struct.pack(">HHHH", 17 << 8, 5005, 8 + len(datagram), 0) + datagram  # begins as a fragment does
+        starts = range(0, len(whole), 600)
+        parts = [struct.pack(">BxHI", 17, at | (at != starts[-1]), number) + whole[at : at + 600] for at in starts]
+        for body in [whole] if is_whole else parts:
+            header = struct.pack(">IHBB", 6 << 28, len(body), 17 if is_whole else 44, 64) + (bytes(15) + b"\1") * 2
             yield bytes(12) + b"\x86\xdd" + header + body
 
     path.write_bytes(pcap_file(frame for each in enumerate(PACKETS) for frame in fragments(*each)))

@@ -36,6 +36,7 @@ SPELLINGS = {
     "Excel's hint": "sep=;\n" + CLEAN.replace(",", ";"),
     "units": f"{HEADING}\n{','.join('V' * 8)}\n{BODY}",
     "a commented heading": f"# {CLEAN}",
+    "comments, also of numbers": f"# 1,2,3,4,5,6,7,8\n{CLEAN}# 1,2,3,4,5,6,7,8\n",
     "trailing commas": CLEAN.replace("\n", ",\n"),
     "times": with_first_column("Time (s)", lambda n: n * 1e-6),
     "a pandas index": with_first_column("", str),
