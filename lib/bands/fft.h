@@ -16,13 +16,14 @@ namespace urglq {
 // Zeroed samples that start on a cache line.
 class Scratch {
 public:
-    explicit Scratch(std::size_t count) : samples_(new (alignment) std::complex<float>[count]) {}
+    explicit Scratch(std::size_t count) : samples_(allocate(count)) {}
     Scratch(const Scratch&) = delete;
     ~Scratch() { ::operator delete[](samples_, alignment); }
     operator std::complex<float>*() const { return samples_; }
 
 private:
     static constexpr std::align_val_t alignment{64};
+    static std::complex<float>* allocate(std::size_t count) { return new (alignment) std::complex<float>[count]; }
     std::complex<float>* samples_;
 };
 

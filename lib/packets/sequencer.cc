@@ -137,7 +137,7 @@ bool Sequencer::continues_strays(const Run& run) const {
     if (strays_.empty() || since_stray_ || std::abs(run.start - strays_.back().end()) > slack_) return false;
     std::size_t trail = 0;
     for (const Run& stray : strays_)
-        if (const double back = run.start - stray.end(); - slack_ <= back && back < (restart_trail + 0.5) * run.step())
+        if (const double back = run.start - stray.end(); back >= -slack_ && back < (restart_trail + 0.5) * run.step())
             trail += stray.count;
     return trail >= restart_trail;
 }

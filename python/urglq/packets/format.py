@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -23,7 +23,7 @@ MAX_PACKET = 65_535
 TURN_PACKETS = 4096  # about the most that are handed on at a time
 
 # Packets travel through this package as uint8 arrays, one a row, so that a whole batch costs one NumPy call.
-Rows = np.ndarray
+Rows: TypeAlias = np.ndarray
 Arrival = tuple[int, Rows | None]  # the index of a port, and its packets, or None for a new connection
 Time = tuple[int, float]  # whole seconds, and the fraction
 
