@@ -47,7 +47,7 @@ def filter_segments(
     x, zeroed = np.concatenate((past, streams), axis=1), 0
     for k, index in enumerate(sets):
         if k == 0 or index != sets[k - 1]:
-            responses = scipy.fft.fft(taps[index], size)
+            responses = np.array([scipy.fft.fft(own, size) for own in taps[index]])
         samples, beam = x[:, edges[k] : edges[k + 1] + 2 * bands], out[:, edges[k] : edges[k + 1]]
         if _convolve(samples, responses, bands, beam):
             continue
@@ -62,8 +62,10 @@ def filter_segments(
 
 
 def _convolve(samples: np.ndarray, responses: np.ndarray, bands: int, out: np.ndarray) -> bool:
-    spectrum = (scipy.fft.fft(samples, responses.shape[-1]) * responses).sum(axis=1)
-    out[:] = scipy.fft.ifft(spectrum, overwrite_x=True)[:, 2 * bands - 1 : samples.shape[1] - 1]
+    """Beam by beam, since SciPy 1.18 rounds a transform differently in a batch."""
+    spectra = (scipy.fft.fft(samples, responses.shape[-1]) * responses).sum(axis=1)
+    for beam, spectrum in zip(out, spectra, strict=True):
+        beam[:] = scipy.fft.ifft(spectrum, overwrite_x=True)[2 * bands - 1 : samples.shape[1] - 1]
     return bool(np.isfinite(out).all())
 
 
