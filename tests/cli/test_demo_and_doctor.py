@@ -10,6 +10,7 @@ from gnuradio.urglq.blocks.runtime import shortcuts
 from gnuradio.urglq.cli import demo, doctor
 from gnuradio.urglq.cli.main import main
 from gnuradio.urglq.kernels import bands
+from test_recording_commands import in_an_empty_folder  # noqa: F401
 
 
 def test_each_option_of_the_demo_changes_its_result(tmp_path, monkeypatch, capsys):
@@ -30,7 +31,6 @@ def test_each_option_of_the_demo_changes_its_result(tmp_path, monkeypatch, capsy
 
 def test_the_demo_numbers_its_pictures_unless_it_may_overwrite(tmp_path, monkeypatch):
     monkeypatch.setattr(demo, "WINDOWS", 1)
-    monkeypatch.chdir(tmp_path)
     (first := tmp_path / "urglq-demo.png").write_text("mine")
     assert main(["demo"]) == 0 and first.read_text() == "mine"
     assert main(["demo", "--overwrite"]) == 0 and first.read_bytes() == (tmp_path / "urglq-demo-2.png").read_bytes()

@@ -59,9 +59,10 @@ def test_with_bands_the_weights_are_those_of_the_best_band():
 def test_a_doubt_keeps_its_words_for_a_while_and_a_new_one_does_not_wait(monkeypatch):
     wording = SteadyWording()
 
-    def said(when, cause, text):
+    def said(when, cause, text, channel=0):
         monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: 100 + when * REWORDING_SECONDS))
-        return wording(replace(STATUS, doubts=(urglq.Doubt(cause, text),))).doubts[0].text
+        return wording(replace(STATUS, doubts=(urglq.Doubt(cause, text, channel),))).doubts[0].text
 
     history = [(0, "a", "1"), (0.9, "a", "2"), (1.1, "a", "3"), (2, "a", "4"), (2, "b", "5"), (2, "a", "6")]
     assert [said(*each) for each in history] == list("113356")
+    assert said(2, "a", "7", channel=1) == "7"
